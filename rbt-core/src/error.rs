@@ -1,0 +1,262 @@
+//! The one error type of every rbt crate.
+
+use std::{fmt, io};
+
+/// A result whose error is [`Error`].
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// Why an operation failed. Its `Display` gives the cause and, where there is one, the remedy.
+#[derive(Debug)]
+#[non_exhaustive]
+pub enum Error {
+    /// The backend failed.
+    #[non_exhaustive]
+    Io {
+        /// What was being done, such as `read` or `open seen.rbt`.
+        action: String,
+        /// The backend's error.
+        source: io::Error,
+    },
+    /// The disk, a quota or the file size limit is exhausted.
+    #[non_exhaustive]
+    DiskFull {
+        /// The backend's error.
+        source: io::Error,
+    },
+    /// The memory budget is under the minimum.
+    #[non_exhaustive]
+    BudgetTooSmall {
+        /// The budget asked for, in bytes.
+        budget: usize,
+        /// The smallest budget that works.
+        minimum: usize,
+    },
+    /// An option is out of range, or contradicts the store.
+    #[non_exhaustive]
+    InvalidOption {
+        /// The option's name.
+        option: &'static str,
+        /// What it has to be.
+        requirement: String,
+    },
+    /// A key and its value together exceed what the budget allows. Nothing was changed.
+    #[non_exhaustive]
+    RecordTooLarge {
+        /// The encoded size in bytes.
+        size: usize,
+        /// The largest size allowed.
+        limit: usize,
+    },
+    /// A key or value did not encode to the fixed width of its type. Nothing was changed.
+    #[non_exhaustive]
+    WrongWidth {
+        /// The width of the type in bytes.
+        expected: usize,
+        /// The bytes given.
+        found: usize,
+    },
+    /// A key or value could not be encoded, or its bytes could not be decoded.
+    Codec(CodecError),
+    /// The backend holds something other than an rbt store.
+    NotAStore,
+    /// The store was written by a newer rbt.
+    #[non_exhaustive]
+    NewerFormat {
+        /// The store's format version.
+        version: u32,
+        /// The store's feature bits that this release does not know.
+        features: u64,
+    },
+    /// The store holds other key or value types than it was opened with.
+    #[non_exhaustive]
+    WrongType {
+        /// The key and value types in the store.
+        stored: String,
+        /// The key and value types asked for.
+        requested: String,
+    },
+    /// Stored bytes are not what was written.
+    #[non_exhaustive]
+    Damaged {
+        /// The structure that is damaged.
+        part: Part,
+        /// Its byte offset in the backend.
+        offset: u64,
+        /// What is wrong with it.
+        fault: Fault,
+    },
+    /// Another handle has the store open, and one of the two is a writer.
+    Locked,
+    /// The handle is read-only.
+    ReadOnly,
+    /// A read-only handle holds as many untaken answers as its budget allows.
+    TooManyAnswers,
+    /// An earlier change failed halfway, so the handle refuses further work.
+    Poisoned,
+}
+
+/// A stored structure, as named by [`Error::Damaged`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Part {
+    /// The file as a whole.
+    File,
+    /// The header.
+    Header,
+    /// A table of nodes.
+    Table,
+    /// The sparse index of a segment.
+    Index,
+    /// The filter of a segment.
+    Filter,
+    /// A block of records.
+    Block,
+}
+
+/// What is wrong with a [`Part`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Fault {
+    /// Its checksum does not match.
+    Checksum,
+    /// The file ends too early.
+    Truncated,
+    /// It does not parse.
+    Malformed,
+    /// A key is out of order or outside its node's range.
+    KeyOrder,
+    /// A record or floor breaks heap order.
+    HeapOrder,
+    /// The tree is not balanced.
+    Balance,
+    /// A count disagrees with the records.
+    Count,
+    /// Space is claimed twice, or lost.
+    Space,
+}
+
+/// Why a [`Codec`](crate::Codec) could not turn bytes into a value, or a value into bytes.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct CodecError(Box<str>);
+
+impl CodecError {
+    /// An error with the given reason.
+    #[cold]
+    pub fn new(reason: impl fmt::Display) -> Self {
+        Self(reason.to_string().into())
+    }
+}
+
+impl Error {
+    /// Wraps an I/O error met while trying to do `action`. A full disk gives [`Error::DiskFull`].
+    #[cold]
+    pub fn io(action: impl Into<String>, source: io::Error) -> Self {
+        use io::ErrorKind::{FileTooLarge, QuotaExceeded, StorageFull};
+        match source.kind() {
+            StorageFull | QuotaExceeded | FileTooLarge => Self::DiskFull { source },
+            _ => Self::Io { action: action.into(), source },
+        }
+    }
+
+    pub(crate) fn invalid(option: &'static str, requirement: impl Into<String>) -> Self {
+        Self::InvalidOption { option, requirement: requirement.into() }
+    }
+}
+
+impl Part {
+    #[cold]
+    pub(crate) fn damaged(self, offset: u64, fault: Fault) -> Error {
+        Error::Damaged { part: self, offset, fault }
+    }
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Io { action, source } => write!(f, "cannot {action}: {source}"),
+            Self::DiskFull { source } => {
+                write!(f, "the disk is full: {source}; free some space or use another disk")
+            }
+            Self::BudgetTooSmall { budget, minimum } => {
+                write!(f, "a memory budget of {budget} bytes is under the minimum of {minimum}")
+            }
+            Self::InvalidOption { option, requirement } => {
+                write!(f, "the option `{option}` must be {requirement}")
+            }
+            Self::RecordTooLarge { size, limit } => write!(
+                f,
+                "a record of {size} bytes exceeds the limit of {limit}; raise the memory budget"
+            ),
+            Self::WrongWidth { expected, found } => {
+                write!(f, "a key or value has {found} bytes, but its type takes {expected}")
+            }
+            Self::Codec(error) => error.fmt(f),
+            Self::NotAStore => f.write_str("not an rbt store"),
+            Self::NewerFormat { version, features } => write!(
+                f,
+                "the store has a newer format (version {version}, features {features:#x}); \
+                 upgrade rbt"
+            ),
+            Self::WrongType { stored, requested } => {
+                write!(f, "wrong key or value type: the store holds {stored}, not {requested}")
+            }
+            Self::Damaged { part, offset, fault } => {
+                write!(f, "damaged {part} at byte {offset}: {fault}; restore it from a backup")
+            }
+            Self::Locked => {
+                f.write_str("the store is locked by another reader or writer; close that first")
+            }
+            Self::ReadOnly => f.write_str("the store is open read-only"),
+            Self::TooManyAnswers => f.write_str(
+                "a read-only store cannot spill answers to disk; take some before searching on",
+            ),
+            Self::Poisoned => {
+                f.write_str("an earlier change failed; reopen the store to get its last commit")
+            }
+        }
+    }
+}
+
+impl fmt::Display for Part {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::File => "file",
+            Self::Header => "header",
+            Self::Table => "node table",
+            Self::Index => "index",
+            Self::Filter => "filter",
+            Self::Block => "block",
+        })
+    }
+}
+
+impl fmt::Display for Fault {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::Checksum => "checksum mismatch",
+            Self::Truncated => "the file is truncated",
+            Self::Malformed => "malformed contents",
+            Self::KeyOrder => "keys out of order",
+            Self::HeapOrder => "priorities out of heap order",
+            Self::Balance => "unbalanced tree",
+            Self::Count => "wrong count",
+            Self::Space => "space claimed twice or lost",
+        })
+    }
+}
+
+impl fmt::Display for CodecError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "cannot convert a key or value: {}", self.0)
+    }
+}
+
+// `Display` already holds the source's text, so `source()` would print it twice in a report.
+impl std::error::Error for Error {}
+impl std::error::Error for CodecError {}
+
+impl From<CodecError> for Error {
+    fn from(error: CodecError) -> Self {
+        Self::Codec(error)
+    }
+}

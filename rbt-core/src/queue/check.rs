@@ -1,0 +1,42 @@
+//! The queue's invariant checker.
+
+use super::{RawQueue, fetch::Fetch};
+use crate::{Fault, Part, Result, backend::IoBuffer, store::Space};
+
+impl RawQueue {
+    /// Reads everything, and checks checksums, balance, key order, counts and space.
+    pub fn verify(&mut self) -> Result<()> {
+        self.tree.check_shape(self.plan.limits.fan_out)?;
+        let mut space = Space::new();
+        self.tree.claim_space(&mut space, u64::MAX)?;
+        if !space.has_same_blocks(&self.tree.store.space) {
+            return Err(Part::File.damaged(0, Fault::Space));
+        }
+        let Self { tree, front, layout, .. } = self;
+        let mut records = layout.records(&self.inbox).count() + front.heap.len();
+        records += layout.records(&front.stretch[front.rest.clone()]).count();
+        tree.walk(&mut |tree, at| {
+            let (buffer, store) = tree.buffer_and_store(at.id);
+            // Neighbouring ranges may meet at an equal key, so both bounds are inclusive.
+            let belongs = |key: &[u8]| {
+                at.lower.is_none_or(|lower| lower <= key)
+                    && at.upper.is_none_or(|upper| key <= upper)
+                    && !front.covers(key)
+            };
+            for run in buffer.iter() {
+                let (fetched, result) =
+                    Fetch::plan(store, std::iter::once(run), IoBuffer::default(), 0).finish();
+                result?;
+                for record in fetched.runs().flat_map(|bytes| layout.records(bytes)) {
+                    if !belongs(record.key) {
+                        let offset = run.span().map_or(0, |span| span.offset);
+                        return Err(Part::Block.damaged(offset, Fault::KeyOrder));
+                    }
+                    records += 1;
+                }
+            }
+            Ok(())
+        })?;
+        if records as u64 == self.len { Ok(()) } else { Err(Part::File.damaged(0, Fault::Count)) }
+    }
+}

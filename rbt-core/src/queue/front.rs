@@ -1,0 +1,86 @@
+//! The smallest records, in memory: a sorted stretch, and a heap of later pushes.
+//!
+//! The front holds every record below its bound. The tree holds none of those.
+
+use super::heap::Heap;
+use crate::{
+    backend::IoBuffer,
+    record::{
+        Layout, Record,
+        order::{compare, word},
+    },
+    tree::Splitter,
+};
+
+#[derive(Default)]
+pub(super) struct Front {
+    pub stretch: IoBuffer,
+    /// The part of the stretch that has not been popped.
+    pub rest: std::ops::Range<usize>,
+    pub heap: Heap,
+    bound: Bound,
+    /// The bound's word. A key with a greater one is not covered.
+    bound_word: u64,
+}
+
+#[derive(Default)]
+pub(super) enum Bound {
+    #[default]
+    Nothing,
+    Below(Splitter),
+    Everything,
+}
+
+impl Front {
+    pub fn set_bound(&mut self, bound: Bound) {
+        self.bound_word = match &bound {
+            Bound::Nothing => 0,
+            Bound::Below(key) => word(key),
+            Bound::Everything => u64::MAX,
+        };
+        self.bound = bound;
+    }
+
+    #[inline(always)]
+    pub fn covers(&self, key: &[u8]) -> bool {
+        word(key) <= self.bound_word
+            && match &self.bound {
+                Bound::Nothing => false,
+                Bound::Below(bound) => word(key) < self.bound_word || key < &**bound,
+                Bound::Everything => true,
+            }
+    }
+
+    #[inline(always)]
+    pub fn is_empty(&self) -> bool {
+        self.rest.is_empty() && self.heap.is_empty()
+    }
+
+    #[inline(always)]
+    pub fn peek(&self, layout: Layout) -> Option<Record<'_>> {
+        if self.is_heap_first(layout) { self.heap.peek(layout) } else { self.stretch_first(layout) }
+    }
+
+    #[inline(always)]
+    pub fn pop(&mut self, layout: Layout) -> Option<Record<'_>> {
+        if self.is_heap_first(layout) {
+            return self.heap.pop(layout);
+        }
+        let record = layout.first(&self.stretch[self.rest.clone()])?;
+        self.rest.start += record.bytes.len();
+        Some(record)
+    }
+
+    #[inline(always)]
+    fn stretch_first(&self, layout: Layout) -> Option<Record<'_>> {
+        layout.first(&self.stretch[self.rest.clone()])
+    }
+
+    // On a tie the stretch goes first, as it is older.
+    #[inline(always)]
+    fn is_heap_first(&self, layout: Layout) -> bool {
+        self.heap.peek(layout).is_some_and(|pushed| {
+            self.stretch_first(layout).is_none_or(|sorted| compare(pushed.key, sorted.key).is_lt())
+        })
+    }
+}

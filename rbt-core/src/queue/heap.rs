@@ -1,0 +1,116 @@
+//! The small heap for pushes that fall below the front's bound.
+
+use std::hint::select_unpredictable;
+
+use crate::record::{Layout, Record, order::word};
+
+/// The key's word above the record's place in the arena. Places ascend with time, so comparing
+/// slots puts equal keys in order of arrival.
+type Slot = u128;
+
+#[derive(Default)]
+pub(super) struct Heap {
+    slots: Vec<Slot>,
+    arena: Vec<u8>,
+    live_bytes: usize,
+}
+
+#[inline(always)]
+fn record(layout: Layout, arena: &[u8], slot: Slot) -> Option<Record<'_>> {
+    layout.first(&arena[slot as u64 as usize..])
+}
+
+#[inline(always)]
+fn is_before(layout: Layout, arena: &[u8], a: Slot, b: Slot) -> bool {
+    if layout.has_narrow_keys() || a >> 64 != b >> 64 {
+        return a < b;
+    }
+    let key = |slot| record(layout, arena, slot).map(|record| record.key);
+    (key(a), a) < (key(b), b)
+}
+
+impl Heap {
+    #[inline(always)]
+    pub fn is_empty(&self) -> bool {
+        self.slots.is_empty()
+    }
+
+    pub fn len(&self) -> usize {
+        self.slots.len()
+    }
+
+    /// The memory of the records that are still in it.
+    pub fn live_memory(&self) -> usize {
+        self.live_bytes + size_of_val(&self.slots[..])
+    }
+
+    pub fn memory(&self) -> usize {
+        self.arena.len() + size_of_val(&self.slots[..])
+    }
+
+    /// The memory that a record of `len` bytes adds.
+    pub const fn cost(len: usize) -> usize {
+        len + size_of::<Slot>()
+    }
+
+    #[inline(always)]
+    pub fn push(&mut self, layout: Layout, new: Record) {
+        let slot = Slot::from(word(new.key)) << 64 | self.arena.len() as Slot;
+        self.arena.extend_from_slice(new.bytes);
+        self.live_bytes += new.bytes.len();
+        self.slots.push(slot);
+        self.sift_up(layout, self.slots.len() - 1, slot);
+    }
+
+    #[inline(always)]
+    pub fn peek(&self, layout: Layout) -> Option<Record<'_>> {
+        record(layout, &self.arena, *self.slots.first()?)
+    }
+
+    #[inline(always)]
+    pub fn pop(&mut self, layout: Layout) -> Option<Record<'_>> {
+        let (top, last) = (*self.slots.first()?, self.slots.pop()?);
+        if !self.slots.is_empty() {
+            // The hole sinks to the bottom without a branch; the last slot seldom rises from there.
+            let (mut hole, slots) = (0, &mut self.slots[..]);
+            while let Some(&[left, right]) = slots.get(2 * hole + 1..2 * hole + 3) {
+                let takes_right = is_before(layout, &self.arena, right, left);
+                slots[hole] = select_unpredictable(takes_right, right, left);
+                hole = 2 * hole + 1 + usize::from(takes_right);
+            }
+            if let Some(&only) = slots.get(2 * hole + 1) {
+                slots[hole] = only;
+                hole = 2 * hole + 1;
+            }
+            self.sift_up(layout, hole, last);
+        }
+        let record = record(layout, &self.arena, top)?;
+        self.live_bytes -= record.bytes.len();
+        Some(record)
+    }
+
+    #[inline(always)]
+    fn sift_up(&mut self, layout: Layout, mut hole: usize, slot: Slot) {
+        while hole > 0 && is_before(layout, &self.arena, slot, self.slots[(hole - 1) / 2]) {
+            self.slots[hole] = self.slots[(hole - 1) / 2];
+            hole = (hole - 1) / 2;
+        }
+        self.slots[hole] = slot;
+    }
+
+    /// Drops the bytes of popped records.
+    pub fn compact(&mut self, layout: Layout) {
+        let mut kept = Self::default();
+        self.slots.sort_unstable_by_key(|&slot| slot as u64);
+        for old in self.slots.iter().filter_map(|&slot| record(layout, &self.arena, slot)) {
+            kept.push(layout, old);
+        }
+        *self = kept;
+    }
+
+    /// The records in order of arrival.
+    pub fn into_bytes(mut self, layout: Layout) -> Vec<u8> {
+        self.compact(layout);
+        self.arena
+    }
+}

@@ -1,0 +1,54 @@
+//! How a queue divides its budget.
+//!
+//! | share | use |
+//! |---|---|
+//! | 1/2 | pages: the buffers of the nodes, before and while they are written |
+//! | 3/8 | three leaves: the one being popped, the next, and the sort's input |
+//! | 1/8 | tables, the heap of early pushes, the inbox and the routing's work area |
+
+use crate::{Options, store::Geometry, tree::Limits};
+
+#[derive(Clone, Copy)]
+pub(super) struct Plan {
+    pub geometry: Geometry,
+    pub limits: Limits,
+    /// The bytes of pages at which they start to be written.
+    pub pool: usize,
+    /// The weight at which a node is emptied. A *weight* is bytes, plus the memory to sort them.
+    pub node: usize,
+    /// The heaviest leaf that is sorted whole.
+    pub leaf: usize,
+    /// The weight of a full run, and of a full inbox.
+    pub run: usize,
+    /// The most bytes in the heap.
+    pub heap: usize,
+    /// The most bytes of sampled keys.
+    pub sample: usize,
+    pub record_limit: usize,
+}
+
+impl Plan {
+    pub fn new(options: &Options, alignment: usize) -> Self {
+        let memory = options.memory;
+        let pool = options.node_size.unwrap_or(usize::MAX).min(memory / 2);
+        let fan_out = options.fan_out.unwrap_or((pool >> 12).clamp(8, 512));
+        let power_of_two = |bytes: usize| 1 << bytes.max(1).ilog2();
+        // Runs are padded to blocks, and a small budget makes short runs.
+        let block = power_of_two(pool >> 10).clamp(512, 4096).max(alignment.min(4096));
+        let block_size = options.block_size.unwrap_or(block);
+        let page_size = power_of_two(pool / fan_out / 4).min(32 << 10).max(block_size);
+        let leaf = (pool / 4).min(1 << 30);
+        let spare = options.node_size.map_or(memory, |node| node.saturating_mul(64).min(memory));
+        Self {
+            geometry: Geometry { block_size, page_size, batch_size: (pool / 16).min(4 << 20) },
+            limits: Limits { fan_out, table_memory: spare / 16, splitter_memory: memory / 16 },
+            pool,
+            node: pool,
+            leaf,
+            run: (leaf / 8).min(1 << 20),
+            heap: (leaf / 4).min(64 << 20),
+            sample: memory / 16,
+            record_limit: options.record_limit(),
+        }
+    }
+}

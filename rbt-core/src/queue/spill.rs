@@ -1,0 +1,66 @@
+//! Buffers stay in memory for as long as there are pages, and go to the backend in turn.
+
+use super::RawQueue;
+use crate::Result;
+
+impl RawQueue {
+    /// Writes held runs until the pages in use are within the plan.
+    ///
+    /// While deletemin is at work a failed write is let pass, up to twice the pages: popping is how
+    /// a full disk gets room again.
+    pub(super) fn make_pages_available(&mut self) -> Result<()> {
+        let result = self.spill();
+        let may_overdraw =
+            self.is_popping && self.tree.store.pool.bytes_lent() < 2 * self.plan.pool;
+        if may_overdraw { Ok(()) } else { result }
+    }
+
+    fn spill(&mut self) -> Result<()> {
+        let (pool, batch) = (self.plan.pool, self.plan.geometry.batch_size);
+        // Until the first write, all the pages may fill: a job that just fits does no I/O.
+        let headroom = if self.tree.store.space.used() == 0 { 0 } else { 2 * batch };
+        if self.tree.store.pool.bytes_lent() + headroom <= pool + self.plan.run {
+            return Ok(());
+        }
+        self.tree.store.retry_writes()?;
+        // Going round, each node is met when it has gathered the most, so runs come out long.
+        for id in self.tree.slots_after(self.last_spilled) {
+            let (buffer, store) = self.tree.buffer_and_store(id);
+            while store.pool.bytes_lent() - store.bytes_in_flight() + 3 * batch > pool {
+                if !buffer.write_one(store) {
+                    self.last_spilled = id;
+                    break;
+                }
+            }
+            if self.last_spilled != id {
+                break;
+            }
+        }
+        let store = &mut self.tree.store;
+        store.launch();
+        while store.pool.bytes_lent() > pool && store.land_one() {}
+        store.throttle()
+    }
+
+    /// Gives the file system back the space that a shrinking queue has left.
+    pub(super) fn release_space(&mut self) -> Result<()> {
+        let (store, slack) = (&mut self.tree.store, self.plan.pool as u64);
+        let (block_size, stored) = (store.block_size as u64, store.bytes_stored());
+        let end = store.space.end() * block_size;
+        self.peak_end = self.peak_end.max(end);
+        self.peak_stored = self.peak_stored.max(stored);
+        if self.peak_end > end + end / 2 + slack {
+            self.peak_end = end;
+            store.device.set_size(end)?;
+        }
+        if self.peak_stored > 4 * stored + 2 * slack {
+            self.peak_stored = stored;
+            for hole in store.space.holes() {
+                store
+                    .device
+                    .discard(hole.start * block_size, (hole.end - hole.start) * block_size)?;
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,9 @@
+//! Records as bytes: their layout, their order, and sorting them in memory.
+
+mod layout;
+pub(crate) mod order;
+mod radix;
+pub(crate) mod sort;
+pub(crate) mod wire;
+
+pub(crate) use layout::{Appending, Field, Layout, Record, with_width};

@@ -1,0 +1,134 @@
+//! The backend as both threads share it, with the I/O counters.
+
+use std::{
+    io,
+    sync::{
+        Arc, Mutex, MutexGuard, PoisonError,
+        atomic::{AtomicU64, Ordering::Relaxed},
+    },
+};
+
+use crate::{Batch, Direction, Error, Fault, IoBackend, Part, Progress, Result, Stats};
+
+#[derive(Clone)]
+pub(crate) struct Device {
+    shared: Arc<Shared>,
+    /// What buffers are aligned to: enough for the backend, and for the sort's entries.
+    pub alignment: usize,
+    pub is_asynchronous: bool,
+    pub is_read_only: bool,
+}
+
+struct Shared {
+    backend: Mutex<Box<dyn IoBackend>>,
+    name: String,
+    read: Counter,
+    written: Counter,
+    syncs: AtomicU64,
+}
+
+#[derive(Default)]
+struct Counter {
+    requests: AtomicU64,
+    bytes: AtomicU64,
+}
+
+impl Counter {
+    fn add(&self, requests: usize, bytes: usize) {
+        self.requests.fetch_add(requests as u64, Relaxed);
+        self.bytes.fetch_add(bytes as u64, Relaxed);
+    }
+}
+
+impl Device {
+    pub fn new(backend: Box<dyn IoBackend>) -> Self {
+        Self {
+            alignment: backend.alignment().clamp(16, 1 << 16).next_power_of_two(),
+            is_asynchronous: backend.is_asynchronous(),
+            is_read_only: backend.is_read_only(),
+            shared: Arc::new(Shared {
+                name: backend.name().into(),
+                backend: Mutex::new(backend),
+                read: Counter::default(),
+                written: Counter::default(),
+                syncs: AtomicU64::new(0),
+            }),
+        }
+    }
+
+    fn backend(&self) -> MutexGuard<'_, Box<dyn IoBackend>> {
+        self.shared.backend.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub fn size(&self) -> Result<u64> {
+        self.backend().size().map_err(|error| Error::io("get the file's size", error))
+    }
+
+    pub fn set_size(&self, size: u64) -> Result<()> {
+        self.backend().set_size(size).map_err(|error| Error::io("resize the file", error))
+    }
+
+    pub fn discard(&self, offset: u64, len: u64) -> Result<()> {
+        self.backend().discard(offset, len).map_err(|error| Error::io("release space", error))
+    }
+
+    pub fn sync(&self) -> Result<()> {
+        self.shared.syncs.fetch_add(1, Relaxed);
+        self.backend().sync().map_err(|error| Error::io("sync", error))
+    }
+
+    pub fn read_at(&self, offset: u64, buffer: &mut [u8]) -> Result<()> {
+        self.shared.read.add(1, buffer.len());
+        self.backend().read_at(offset, buffer).map_err(|error| read_error(offset, error))
+    }
+
+    pub fn write_at(&self, offset: u64, bytes: &[u8]) -> Result<()> {
+        self.shared.written.add(1, bytes.len());
+        self.backend().write_at(offset, bytes).map_err(|error| Error::io("write", error))
+    }
+
+    pub fn submit(&self, batch: Batch) -> Progress {
+        let counter = match batch.direction() {
+            Direction::Read => &self.shared.read,
+            Direction::Write => &self.shared.written,
+        };
+        counter.add(batch.requests(), batch.bytes());
+        self.backend().submit(batch)
+    }
+
+    pub fn finish(&self, progress: Progress) -> (Batch, Result<()>) {
+        let (batch, result) = match progress {
+            Progress::Done(batch, result) => (batch, result),
+            Progress::InFlight(number) => self.backend().wait(number),
+        };
+        let result = result.map_err(|error| match batch.direction() {
+            Direction::Read => read_error(batch.last_offset(), error),
+            Direction::Write => Error::io("write", error),
+        });
+        (batch, result)
+    }
+
+    pub fn run(&self, batch: Batch) -> (Batch, Result<()>) {
+        self.finish(self.submit(batch))
+    }
+
+    pub fn stats(&self) -> Stats {
+        let Shared { name, read, written, syncs, .. } = &*self.shared;
+        Stats {
+            backend: name.clone(),
+            bytes_read: read.bytes.load(Relaxed),
+            bytes_written: written.bytes.load(Relaxed),
+            reads: read.requests.load(Relaxed),
+            writes: written.requests.load(Relaxed),
+            syncs: syncs.load(Relaxed),
+            ..Stats::default()
+        }
+    }
+}
+
+fn read_error(offset: u64, error: io::Error) -> Error {
+    match error.kind() {
+        io::ErrorKind::UnexpectedEof => Part::File.damaged(offset, Fault::Truncated),
+        _ => Error::io("read", error),
+    }
+}

@@ -1,0 +1,147 @@
+//! Checksummed, block-aligned storage over a backend. It does not know what the bytes mean.
+
+mod device;
+mod pages;
+mod space;
+mod span;
+mod worker;
+mod write_behind;
+
+use std::ops::Range;
+
+pub(crate) use device::Device;
+pub(crate) use pages::{PagePool, Paged};
+pub(crate) use space::Space;
+pub(crate) use span::Span;
+pub(crate) use worker::{Promise, Worker};
+
+use crate::{Part, Result, Stats, backend::IoBuffer};
+
+/// The sizes a [`Store`] works in.
+#[derive(Clone, Copy)]
+pub(crate) struct Geometry {
+    pub block_size: usize,
+    /// A multiple of the block size.
+    pub page_size: usize,
+    /// The bytes of writes to gather before they are started.
+    pub batch_size: usize,
+}
+
+pub(crate) struct Store {
+    pub device: Device,
+    pub space: Space,
+    pub pool: PagePool,
+    pub worker: Worker,
+    pub block_size: usize,
+    page_size: usize,
+    batch_size: usize,
+    writes: write_behind::Writes,
+    read_buffer: IoBuffer,
+}
+
+impl Store {
+    pub fn new(device: Device, geometry: Geometry, has_second_thread: bool) -> Self {
+        let Geometry { block_size, page_size, batch_size } = geometry;
+        Self {
+            pool: PagePool::new(page_size, device.alignment),
+            device,
+            space: Space::new(),
+            worker: Worker::new(has_second_thread),
+            block_size,
+            page_size,
+            batch_size,
+            writes: write_behind::Writes::default(),
+            read_buffer: IoBuffer::default(),
+        }
+    }
+
+    /// The numbers of the blocks that `bytes` touch.
+    pub fn blocks(&self, bytes: &Range<u64>) -> Range<u64> {
+        let block_size = self.block_size as u64;
+        bytes.start / block_size..bytes.end.div_ceil(block_size)
+    }
+
+    /// `bytes`, widened to whole blocks.
+    pub fn aligned(&self, bytes: &Range<u64>) -> Range<u64> {
+        let (blocks, block_size) = (self.blocks(bytes), self.block_size as u64);
+        blocks.start * block_size..blocks.end * block_size
+    }
+
+    fn place(&mut self, paged: Paged) -> u64 {
+        let blocks = paged.len().div_ceil(self.block_size) as u64;
+        let offset = self.space.allocate(blocks) * self.block_size as u64;
+        self.gather(offset, paged);
+        offset
+    }
+
+    /// Writes pages to free space. A failure shows later, in `throttle` or `finish_writes`.
+    pub fn write_pages(&mut self, paged: Paged) -> Span {
+        let mut checksum = crc32fast::Hasher::new();
+        paged.pieces().for_each(|piece| checksum.update(piece));
+        Span { len: paged.len() as u32, checksum: checksum.finalize(), offset: self.place(paged) }
+    }
+
+    /// As `write_pages`, for bytes that carry their own checksums. Returns their offset.
+    pub fn write_unchecked(&mut self, bytes: &[u8]) -> u64 {
+        let mut paged = Paged::default();
+        self.pool.append(&mut paged, bytes);
+        self.place(paged)
+    }
+
+    pub fn write(&mut self, bytes: &[u8]) -> Span {
+        Span::of(self.write_unchecked(bytes), bytes)
+    }
+
+    pub fn free(&mut self, bytes: Range<u64>) {
+        // A later write to the same blocks must not overtake this one.
+        self.await_writes(bytes.clone());
+        self.abandon_write(bytes.start);
+        self.space.free(self.blocks(&bytes));
+    }
+
+    /// Waits until `bytes` can be read from the device. If their write has stalled, gives them.
+    pub fn prepare_read(&mut self, bytes: Range<u64>) -> Option<Vec<u8>> {
+        self.await_writes(bytes.clone());
+        let (start, paged) = self.stalled_at(bytes.start)?;
+        let stalled = paged.pieces().flatten().skip((bytes.start - start) as usize);
+        Some(stalled.take((bytes.end - bytes.start) as usize).copied().collect())
+    }
+
+    /// As `prepare_read`, for callers that cannot go on after a failed write.
+    pub fn require_written(&mut self, bytes: Range<u64>) -> Result<()> {
+        self.await_writes(bytes.clone());
+        match self.stalled_at(bytes.start) {
+            Some(_) => self.finish_writes(),
+            None => Ok(()),
+        }
+    }
+
+    pub fn read(&mut self, span: Span, part: Part) -> Result<Vec<u8>> {
+        let bytes = match self.prepare_read(span.range()) {
+            Some(stalled) => stalled,
+            None => {
+                let aligned = self.aligned(&span.range());
+                let len = (aligned.end - aligned.start) as usize;
+                let mut large = IoBuffer::default();
+                let buffer = if len > self.page_size { &mut large } else { &mut self.read_buffer };
+                buffer.ensure(len, self.device.alignment);
+                self.device.read_at(aligned.start, &mut buffer[..len])?;
+                buffer[(span.offset - aligned.start) as usize..][..span.len as usize].to_vec()
+            }
+        };
+        span.verify(&bytes, part)?;
+        Ok(bytes)
+    }
+
+    pub fn bytes_stored(&self) -> u64 {
+        self.space.used() * self.block_size as u64
+    }
+
+    pub fn stats(&self) -> Stats {
+        Stats {
+            block_size: self.block_size,
+            bytes_stored: self.bytes_stored(),
+            ..self.device.stats()
+        }
+    }
+}

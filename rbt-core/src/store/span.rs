@@ -1,0 +1,47 @@
+//! A reference to stored bytes. It carries their checksum, so a stale or misplaced block is
+//! caught as surely as a damaged one.
+
+use std::ops::Range;
+
+use crate::{
+    Fault, Part, Result,
+    record::wire::{Reader, put_varint},
+};
+
+/// Keeps arithmetic on offsets from overflowing, whatever a file says.
+const MAX_OFFSET: u64 = 1 << 56;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Span {
+    pub offset: u64,
+    pub len: u32,
+    pub checksum: u32,
+}
+
+impl Span {
+    pub fn of(offset: u64, bytes: &[u8]) -> Self {
+        Self { offset, len: bytes.len() as u32, checksum: crc32fast::hash(bytes) }
+    }
+
+    pub fn range(self) -> Range<u64> {
+        self.offset..self.offset + u64::from(self.len)
+    }
+
+    pub fn verify(self, bytes: &[u8], part: Part) -> Result<()> {
+        if crc32fast::hash(bytes) == self.checksum {
+            return Ok(());
+        }
+        Err(part.damaged(self.offset, Fault::Checksum))
+    }
+
+    pub fn encode(self, out: &mut Vec<u8>) {
+        put_varint(out, self.offset);
+        put_varint(out, self.len.into());
+        out.extend_from_slice(&self.checksum.to_le_bytes());
+    }
+
+    pub fn decode(reader: &mut Reader) -> Option<Self> {
+        let offset = reader.varint().filter(|&offset| offset < MAX_OFFSET)?;
+        Some(Self { offset, len: reader.varint_as()?, checksum: reader.u32()? })
+    }
+}

@@ -1,0 +1,142 @@
+//! Tables go to the backend and back, so the tree's description stays within the budget.
+
+use super::{Branch, Buffer, Node, NodeId, ROOT, Skeleton, Splitter, Table};
+use crate::{
+    Fault, Part, Result,
+    record::wire::{Reader, put_bytes, put_varint},
+    store::Span,
+};
+
+impl<B: Buffer> Node<B> {
+    /// Appends the node. Its buffer and its table must have been written.
+    pub fn encode(&self, out: &mut Vec<u8>) {
+        out.extend([self.level, self.home().is_some().into()]);
+        if let Some(home) = self.home() {
+            home.encode(out);
+        }
+        self.buffer.encode(out);
+    }
+
+    pub fn decode(reader: &mut Reader) -> Option<Self> {
+        let level = reader.byte().filter(|&level| level < 64)?;
+        let branch = match reader.byte()? {
+            0 if level == 0 => Branch::Leaf,
+            1 => Branch::Stored(Span::decode(reader)?),
+            _ => return None,
+        };
+        Some(Self { level, branch, buffer: B::decode(reader)? })
+    }
+
+    /// The splitters and children in the table of a node at `level`.
+    pub fn decode_table(bytes: &[u8], level: u8) -> Option<(Vec<Splitter>, Vec<Self>)> {
+        Reader::whole(bytes, |reader| {
+            let splitters = reader.list(|reader| reader.bytes().map(Splitter::from))?;
+            let child = |_| Self::decode(reader).filter(|c| c.level == level.saturating_sub(1));
+            let children = (0..=splitters.len()).map(child).collect::<Option<_>>()?;
+            splitters.is_sorted().then_some((splitters, children))
+        })
+    }
+}
+
+impl<B: Buffer> Skeleton<B> {
+    /// The table of a node that is not a leaf, read in if need be.
+    pub fn table(&mut self, id: NodeId) -> Result<&Table> {
+        self.load(id).map(|table| &*table)
+    }
+
+    /// As `table`, to change it or a child. Callers come down from the root this way.
+    pub fn table_mut(&mut self, id: NodeId) -> Result<&mut Table> {
+        if let Some(home) = self.load(id)?.home.take() {
+            self.store.free(home.range());
+        }
+        self.load(id)
+    }
+
+    fn load(&mut self, id: NodeId) -> Result<&mut Table> {
+        if let Branch::Stored(home) = self[id].branch {
+            let bytes = self.store.read(home, Part::Table)?;
+            let (splitters, children) = Node::decode_table(&bytes, self[id].level)
+                .ok_or_else(|| Part::Table.damaged(home.offset, Fault::Malformed))?;
+            let children = children.into_iter().map(|child| self.add(child)).collect();
+            self.set_children(id, splitters, children);
+            self.load(id)?.home = Some(home);
+            self.has_loaded_tables = true;
+        }
+        self.clock += 1;
+        match &mut self.nodes[id.0 as usize].branch {
+            Branch::Loaded(table) => {
+                table.last_used = self.clock;
+                Ok(table)
+            }
+            _ => Err(Part::Table.damaged(0, Fault::Balance)),
+        }
+    }
+
+    /// Writes the changed tables at and below `id`, and the buffers that they describe.
+    pub fn write_tables(&mut self, id: NodeId) {
+        let Some(table) = self[id].loaded().filter(|table| table.home.is_none()) else { return };
+        let mut bytes = Vec::new();
+        put_varint(&mut bytes, table.splitters.len() as u64);
+        table.splitters.iter().for_each(|splitter| put_bytes(&mut bytes, splitter));
+        for child in table.children.clone() {
+            self.write_tables(child);
+            let (buffer, store) = self.buffer_and_store(child);
+            buffer.write_out(store);
+            self[child].encode(&mut bytes);
+        }
+        let home = self.store.write(&bytes);
+        if let Branch::Loaded(table) = &mut self[id].branch {
+            table.home = Some(home);
+        }
+    }
+
+    /// Writes the tables at and below `id` and drops them from memory.
+    pub fn page_out(&mut self, id: NodeId) {
+        self.write_tables(id);
+        let Some(home) = self[id].home() else { return };
+        if let Branch::Loaded(table) = std::mem::replace(&mut self[id].branch, Branch::Stored(home))
+        {
+            for child in table.children {
+                self.page_out(child);
+                self.remove(child);
+            }
+        }
+    }
+
+    /// Says that the caller is done with everything below `id`, which goes if memory is short.
+    pub fn release(&mut self, id: NodeId) {
+        if self[id].loaded().is_some() && self.memory_below(ROOT) > self.limits.table_memory {
+            self.page_out(id);
+        }
+    }
+
+    /// Pages out the tables used least lately. The caller must hold no `NodeId`.
+    pub fn trim(&mut self) {
+        if !std::mem::take(&mut self.has_loaded_tables) {
+            return;
+        }
+        let mut memory = self.memory_below(ROOT);
+        if memory <= self.limits.table_memory {
+            return;
+        }
+        let inner = self.slots_after(ROOT).filter(|&id| id != ROOT);
+        let mut tables: Vec<_> =
+            inner.filter_map(|id| Some((self[id].loaded()?.last_used, id))).collect();
+        tables.sort_unstable_by_key(|&(last_used, _)| last_used);
+        for (_, id) in tables {
+            if memory <= self.limits.table_memory / 4 * 3 {
+                break;
+            }
+            // A node that went with an ancestor has left a vacant slot, which frees nothing.
+            memory -= self.memory_below(id);
+            self.page_out(id);
+        }
+    }
+
+    fn memory_below(&self, id: NodeId) -> usize {
+        let Some(table) = self[id].loaded() else { return 0 };
+        let child =
+            |&id: &NodeId| size_of::<Node<B>>() + self[id].buffer.memory() + self.memory_below(id);
+        table.splitters.memory() + table.children.iter().map(child).sum::<usize>()
+    }
+}

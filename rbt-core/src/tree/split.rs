@@ -1,0 +1,79 @@
+//! Balance under any order of keys: nodes split sideways, and only the root gains a level.
+//!
+//! Every leaf is therefore at the same depth. A node is split only when its buffer has just been
+//! emptied, so no pending message has to be divided.
+
+use super::{Buffer, Discipline, Node, NodeId, ROOT, Skeleton, Splitter, Splitters};
+use crate::Result;
+
+/// Splits an emptied child if need be. Returns the number of children that stand in its place.
+pub(crate) fn balance_child(
+    discipline: &mut impl Discipline,
+    parent: NodeId,
+    index: usize,
+) -> Result<usize> {
+    let tree = discipline.tree();
+    let child = tree.table_mut(parent)?.children[index];
+    let (cuts, pieces) = if tree[child].is_leaf() {
+        return Ok(1);
+    } else if tree[child].level == 0 {
+        tree.take_children(child)?
+    } else if tree.is_too_wide(child)? {
+        let (cuts, pieces) = tree.regroup(child)?;
+        discipline.divide(child, &cuts, &pieces)?;
+        (cuts, pieces)
+    } else {
+        return Ok(1);
+    };
+    let (tree, count) = (discipline.tree(), pieces.len());
+    tree.remove(child);
+    let table = tree.table_mut(parent)?;
+    let mut splitters = table.splitters.take();
+    splitters.splice(index..index, cuts);
+    table.splitters = Splitters::new(splitters);
+    table.children.splice(index..=index, pieces);
+    Ok(count)
+}
+
+/// Gives an emptied root a level if need be. It keeps its own buffer.
+pub(crate) fn balance_root(discipline: &mut impl Discipline) -> Result<()> {
+    let root = &mut discipline.tree()[ROOT];
+    if root.is_leaf() {
+        return Ok(());
+    }
+    root.level = root.level.max(1);
+    while discipline.tree().is_too_wide(ROOT)? {
+        let tree = discipline.tree();
+        let (cuts, pieces) = tree.regroup(ROOT)?;
+        tree.set_children(ROOT, cuts, pieces.clone());
+        tree[ROOT].level += 1;
+        pieces.into_iter().try_for_each(|piece| discipline.interpose(piece))?;
+    }
+    Ok(())
+}
+
+impl<B: Buffer> Skeleton<B> {
+    fn is_too_wide(&mut self, id: NodeId) -> Result<bool> {
+        let (limits, table) = (self.limits, self.table(id)?);
+        let has_heavy_keys = table.splitters.key_bytes() > limits.splitter_memory;
+        Ok(table.children.len() > if has_heavy_keys { 3 } else { limits.fan_out })
+    }
+
+    /// Deals the children of `id` out to new nodes of its level, and returns the cuts and these.
+    fn regroup(&mut self, id: NodeId) -> Result<(Vec<Splitter>, Vec<NodeId>)> {
+        let (splitters, children) = self.take_children(id)?;
+        let key_bytes: usize = splitters.iter().map(|key| key.len()).sum();
+        let by_width = children.len().div_ceil(self.limits.fan_out * 3 / 4);
+        let count = by_width.max(key_bytes.div_ceil(self.limits.splitter_memory));
+        let count = count.min(children.len() / 2).max(2);
+        let (mut cuts, mut pieces) = (Vec::new(), Vec::new());
+        for piece in 0..count {
+            let [start, end] = [piece, piece + 1].map(|edge| edge * children.len() / count);
+            let node = self.add(Node { level: self[id].level, ..Node::default() });
+            self.set_children(node, splitters[start..end - 1].into(), children[start..end].into());
+            cuts.extend(splitters.get(end - 1).cloned());
+            pieces.push(node);
+        }
+        Ok((cuts, pieces))
+    }
+}

@@ -1,0 +1,77 @@
+//! Visiting every node, and the invariants that hold whatever the buffers contain.
+
+use super::{Buffer, NodeId, ROOT, Skeleton};
+use crate::{Fault, Part, Result, store::Space};
+
+/// A node met on a walk, and the splitters that bound it.
+#[derive(Clone, Copy)]
+pub(crate) struct Visit<'a> {
+    pub id: NodeId,
+    pub parent: Option<NodeId>,
+    pub depth: usize,
+    pub lower: Option<&'a [u8]>,
+    pub upper: Option<&'a [u8]>,
+    /// Where the node's description is stored, for error messages; zero if it is not.
+    pub described_at: u64,
+}
+
+type Visitor<'a, B> = dyn FnMut(&mut Skeleton<B>, Visit) -> Result<()> + 'a;
+
+impl<B: Buffer> Skeleton<B> {
+    /// Calls `visitor` for each node, parents first and in key order. It writes nothing.
+    pub fn walk(&mut self, visitor: &mut Visitor<B>) -> Result<()> {
+        let root =
+            Visit { id: ROOT, parent: None, depth: 0, lower: None, upper: None, described_at: 0 };
+        self.walk_from(root, visitor)
+    }
+
+    fn walk_from(&mut self, at: Visit, visitor: &mut Visitor<B>) -> Result<()> {
+        visitor(self, at)?;
+        if self[at.id].is_leaf() {
+            return Ok(());
+        }
+        let table = self.table(at.id)?;
+        let (splitters, children) = (table.splitters.to_vec(), table.children.clone());
+        let described_at = table.home.map_or(0, |home| home.offset);
+        for (index, id) in children.into_iter().enumerate() {
+            let lower = index.checked_sub(1).map(|left| &*splitters[left]).or(at.lower);
+            let upper = splitters.get(index).map(|splitter| &**splitter).or(at.upper);
+            let (parent, depth) = (Some(at.id), at.depth + 1);
+            self.walk_from(Visit { id, parent, depth, lower, upper, described_at }, visitor)?;
+        }
+        if at.id != ROOT && self[at.id].home().is_some() {
+            self.release(at.id);
+        }
+        Ok(())
+    }
+
+    /// Adds the blocks of every table and buffer to `space`. None may be claimed twice.
+    pub fn claim_space(&mut self, space: &mut Space, file_size: u64) -> Result<()> {
+        self.walk(&mut |tree, at| {
+            let node = &tree[at.id];
+            for extent in node.buffer.extents().chain(node.home().map(|home| home.range())) {
+                if extent.end > file_size || !space.claim(tree.store.blocks(&extent)) {
+                    return Err(Part::Block.damaged(extent.start, Fault::Space));
+                }
+            }
+            Ok(())
+        })
+    }
+
+    /// Checks that leaves are level, that no node is too wide, and that ranges nest.
+    pub fn check_shape(&mut self, fan_out: usize) -> Result<()> {
+        let top = usize::from(self[ROOT].level);
+        self.walk(&mut |tree, at| {
+            let damaged = |fault| Err(Part::Table.damaged(at.described_at, fault));
+            if at.lower.zip(at.upper).is_some_and(|(lower, upper)| lower > upper) {
+                return damaged(Fault::KeyOrder);
+            }
+            let (level, is_leaf) = (usize::from(tree[at.id].level), tree[at.id].is_leaf());
+            let is_level = level + at.depth == top && is_leaf == (level == 0);
+            if !is_level || !is_leaf && tree.table(at.id)?.children.len() > fan_out {
+                return damaged(Fault::Balance);
+            }
+            Ok(())
+        })
+    }
+}

@@ -1,0 +1,41 @@
+//! Storage for rbt: std files, mmap and io_uring behind [`rbt_core::IoBackend`].
+//!
+//! ```
+//! use rbt_core::{Options, Tree};
+//!
+//! # let folder = tempfile::tempdir()?;
+//! # let path = folder.path().join("seen.rbt");
+//! let backend = rbt_io::open(&path, "auto".parse()?)?;
+//! let mut tree = Tree::<String, u64>::open(backend, Options::default())?;
+//! tree.insert("a", &1)?;
+//! tree.commit()?;
+//! assert_eq!(tree.stats().backend, "file");
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+//!
+//! The features `mmap` and `uring` add those backends, on Linux.
+
+mod choice;
+pub mod conformance;
+mod fault;
+mod file;
+#[cfg(all(feature = "mmap", target_os = "linux"))]
+mod mmap;
+mod open;
+#[cfg_attr(target_os = "linux", path = "os/linux.rs")]
+#[cfg_attr(not(target_os = "linux"), path = "os/portable.rs")]
+mod os;
+mod replace;
+mod request;
+#[cfg(all(feature = "uring", target_os = "linux"))]
+mod uring;
+
+pub use choice::{Backend, UnknownBackend};
+pub use fault::{FaultyBackend, Loss};
+pub use file::FileBackend;
+#[cfg(all(feature = "mmap", target_os = "linux"))]
+pub use mmap::MmapBackend;
+pub use open::{OpenOptions, open};
+pub use replace::Replacement;
+#[cfg(all(feature = "uring", target_os = "linux"))]
+pub use uring::UringBackend;

@@ -1,0 +1,190 @@
+//! The ring, and the buffers that the kernel may be using.
+//!
+//! A batch is owned here from its submission until its last request has been reaped. Dropping the
+//! ring does not stop disk I/O, so it is drained first; if that fails, the buffers are leaked.
+//! No buffer is registered, so RLIMIT_MEMLOCK matters only for the ring itself.
+#![allow(unsafe_code)]
+
+use std::{
+    collections::{HashMap, VecDeque},
+    fs::File,
+    io, mem,
+    os::fd::AsRawFd,
+};
+
+use io_uring::{IoUring, opcode, types::Fd};
+use rbt_core::{Batch, Direction};
+
+use crate::request::{Request, no_progress};
+
+/// The most requests in flight. The completion queue is twice as long, so it cannot overflow.
+const DEPTH: usize = 128;
+/// Longer transfers are cut up, so that the device can work on the parts together.
+const REQUEST_SIZE: u64 = 256 << 10;
+/// Tries in a row that move nothing, after which a request fails.
+const MAX_RETRIES: u32 = 1000;
+
+pub(super) struct Ring {
+    ring: IoUring,
+    file: File,
+    flights: HashMap<u64, Flight>,
+    waiting: VecDeque<Operation>,
+    /// Indexed by the `user_data` of the request.
+    running: Vec<Option<Operation>>,
+    idle_slots: Vec<usize>,
+    next_number: u64,
+    /// Rewrites each completion's result, as a troubled kernel might.
+    #[cfg(test)]
+    pub tamper: Box<dyn FnMut(i32) -> i32 + Send>,
+}
+
+struct Flight {
+    batch: Batch,
+    unfinished: usize,
+    result: io::Result<()>,
+}
+
+/// What is left of a request. Its slices point into the batch of flight `number`.
+struct Operation {
+    number: u64,
+    direction: Direction,
+    offset: u64,
+    slices: Vec<libc::iovec>,
+    retries: u32,
+}
+
+// SAFETY: the pointers lead into heap buffers that the same `Ring` owns, and move with it.
+unsafe impl Send for Operation {}
+
+impl Operation {
+    fn advance(&mut self, mut done: usize) {
+        self.offset += done as u64;
+        self.slices.retain_mut(|slice| {
+            let step = done.min(slice.iov_len);
+            done -= step;
+            slice.iov_base = slice.iov_base.wrapping_byte_add(step);
+            slice.iov_len -= step;
+            slice.iov_len > 0
+        });
+    }
+}
+
+impl Ring {
+    pub fn new(file: File) -> io::Result<Self> {
+        Ok(Self {
+            ring: IoUring::new(DEPTH as u32)?,
+            file,
+            flights: HashMap::new(),
+            waiting: VecDeque::new(),
+            running: (0..DEPTH).map(|_| None).collect(),
+            idle_slots: (0..DEPTH).collect(),
+            next_number: 0,
+            #[cfg(test)]
+            tamper: Box::new(|result| result),
+        })
+    }
+
+    /// Starts a batch. Any failure shows when it is waited for.
+    pub fn start(&mut self, mut batch: Batch) -> u64 {
+        let (number, before) = (self.next_number, self.waiting.len());
+        self.next_number += 1;
+        let iovec = |slice: &mut [u8]| libc::iovec {
+            iov_base: slice.as_mut_ptr().cast(),
+            iov_len: slice.len(),
+        };
+        for Request { direction, offset, slices } in Request::all(&mut batch, REQUEST_SIZE) {
+            let slices = slices.into_iter().map(iovec).collect();
+            self.waiting.push_back(Operation { number, direction, offset, slices, retries: 0 });
+        }
+        let unfinished = self.waiting.len() - before;
+        self.flights.insert(number, Flight { batch, unfinished, result: Ok(()) });
+        drop(self.turn(0));
+        number
+    }
+
+    pub fn wait(&mut self, number: u64) -> io::Result<(Batch, io::Result<()>)> {
+        while self.flights.get(&number).is_some_and(|flight| flight.unfinished > 0) {
+            self.turn(1)?;
+        }
+        let flight = self
+            .flights
+            .remove(&number)
+            .ok_or_else(|| io::Error::other("no such batch is in flight"))?;
+        Ok((flight.batch, flight.result))
+    }
+
+    pub fn drain(&mut self) -> io::Result<()> {
+        while self.idle_slots.len() < DEPTH || !self.waiting.is_empty() {
+            self.turn(1)?;
+        }
+        Ok(())
+    }
+
+    /// Fills the ring, waits for `completions`, and reaps what has ended.
+    fn turn(&mut self, completions: usize) -> io::Result<()> {
+        while let Some(&slot) = self.idle_slots.last()
+            && let Some(operation) = self.waiting.pop_front()
+        {
+            let (fd, slices) = (Fd(self.file.as_raw_fd()), &operation.slices);
+            let (pointer, count, offset) = (slices.as_ptr(), slices.len() as u32, operation.offset);
+            let entry = match operation.direction {
+                Direction::Read => opcode::Readv::new(fd, pointer, count).offset(offset).build(),
+                Direction::Write => opcode::Writev::new(fd, pointer, count).offset(offset).build(),
+            };
+            // SAFETY: the file, the slice list and the buffers stay owned by `self`, in place and
+            // unused, until this entry's completion is reaped; `drop` leaks them otherwise.
+            if unsafe { self.ring.submission().push(&entry.user_data(slot as u64)) }.is_err() {
+                self.waiting.push_front(operation);
+                break;
+            }
+            self.running[slot] = Some(operation);
+            self.idle_slots.pop();
+        }
+        if let Err(error) = self.ring.submit_and_wait(completions) {
+            match error.raw_os_error() {
+                Some(libc::EINTR | libc::EAGAIN | libc::EBUSY) => std::thread::yield_now(),
+                _ => return Err(error),
+            }
+        }
+        loop {
+            let Some(completion) = self.ring.completion().next() else { return Ok(()) };
+            self.complete(completion.user_data() as usize, completion.result());
+        }
+    }
+
+    fn complete(&mut self, slot: usize, result: i32) {
+        let Some(mut operation) = self.running[slot].take() else { return };
+        self.idle_slots.push(slot);
+        #[cfg(test)]
+        let result = (self.tamper)(result);
+        // The kernel cancels the requests of a thread that ends, and a handle may change threads.
+        let is_transient = matches!(-result, libc::EINTR | libc::EAGAIN | libc::ECANCELED);
+        let outcome = match result {
+            0 => Err(no_progress(operation.direction)),
+            1.. => {
+                operation.advance(result as usize);
+                operation.retries = 0;
+                Ok(())
+            }
+            _ if is_transient && operation.retries < MAX_RETRIES => {
+                operation.retries += 1;
+                Ok(())
+            }
+            _ => Err(io::Error::from_raw_os_error(-result)),
+        };
+        if outcome.is_ok() && !operation.slices.is_empty() {
+            self.waiting.push_front(operation);
+        } else if let Some(flight) = self.flights.get_mut(&operation.number) {
+            flight.unfinished -= 1;
+            flight.result = mem::replace(&mut flight.result, Ok(())).and(outcome);
+        }
+    }
+}
+
+impl Drop for Ring {
+    fn drop(&mut self) {
+        if self.drain().is_err() {
+            mem::forget((mem::take(&mut self.flights), mem::take(&mut self.running)));
+        }
+    }
+}

@@ -1,0 +1,29 @@
+//! A priority queue and a sorter for more data than fits in memory, on the random buffer tree.
+//!
+//! ```
+//! use rbt_pq::{Options, PriorityQueue};
+//!
+//! let mut queue = PriorityQueue::<u64, String>::new(Options::default().memory(64 << 20))?;
+//! queue.push(20, "later".into())?;
+//! queue.push(10, "sooner".into())?;
+//! assert_eq!(queue.pop_min()?, Some((10, "sooner".into())));
+//! # Ok::<(), rbt_pq::Error>(())
+//! ```
+//!
+//! What exceeds the budget goes to a scratch file that has no name, so it cannot outlive the
+//! process. The features `mmap` and `uring` add those backends, and `serde` adds `Serde` values.
+
+mod options;
+mod queue;
+mod sorter;
+
+pub use options::Options;
+pub use queue::{PopBelow, PriorityQueue};
+#[cfg(feature = "serde")]
+pub use rbt_core::Serde;
+pub use rbt_core::{
+    Batch, Codec, CodecError, Direction, EncodeAs, Error, Fault, IoBackend, Key, Part, Plain,
+    Progress, Result, Stats,
+};
+pub use rbt_io::{Backend, UnknownBackend};
+pub use sorter::{Sorted, Sorter};

@@ -1,0 +1,104 @@
+//! The paper's tree sort: N inserts, then N deletemins.
+
+use rbt_core::{Codec, EncodeAs, IoBackend, Key, Result, Stats};
+
+use crate::{Options, PriorityQueue};
+
+/// A stable external sort of keys with values.
+///
+/// ```
+/// let mut sorter = rbt_pq::Sorter::<String, u32>::new(Default::default())?;
+/// for (line, word) in (1..).zip(["pear", "fig", "pear"]) {
+///     sorter.push_ref(word, &line)?;
+/// }
+/// let sorted: Vec<_> = sorter.finish().collect::<Result<_, _>>()?;
+/// assert_eq!(sorted, [("fig".into(), 2), ("pear".into(), 1), ("pear".into(), 3)]);
+/// # Ok::<(), rbt_pq::Error>(())
+/// ```
+#[derive(Debug)]
+pub struct Sorter<K, V = ()>(PriorityQueue<K, V>);
+
+impl<K: Key, V: Codec> Sorter<K, V> {
+    /// An empty sorter over a scratch file.
+    pub fn new(options: Options) -> Result<Self> {
+        PriorityQueue::new(options).map(Self)
+    }
+
+    /// An empty sorter over a backend of your own, whose contents it overwrites.
+    pub fn with_backend(backend: impl IoBackend + 'static, options: Options) -> Result<Self> {
+        PriorityQueue::with_backend(backend, options).map(Self)
+    }
+
+    /// Adds an item. On an error it has not been added, and nothing else is lost.
+    #[inline]
+    pub fn push(&mut self, key: K, value: V) -> Result<()> {
+        self.0.push(key, value)
+    }
+
+    /// Adds an item from borrowed parts, such as a `&str` for a `String`.
+    #[inline]
+    pub fn push_ref(
+        &mut self,
+        key: &(impl EncodeAs<K> + ?Sized),
+        value: &(impl EncodeAs<V> + ?Sized),
+    ) -> Result<()> {
+        self.0.push_ref(key, value)
+    }
+
+    /// Adds all the items. After an error, those before the failed one have been added.
+    pub fn push_all(&mut self, items: impl IntoIterator<Item = (K, V)>) -> Result<()> {
+        self.0.push_all(items)
+    }
+
+    /// The number of items.
+    pub fn len(&self) -> u64 {
+        self.0.len()
+    }
+
+    /// Whether there are no items.
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    /// I/O counts, and the shape of the tree.
+    pub fn stats(&self) -> Stats {
+        self.0.stats()
+    }
+
+    /// The items in order of key, equal keys in the order they were pushed.
+    pub fn finish(self) -> Sorted<K, V> {
+        Sorted(self.0)
+    }
+}
+
+/// The output of a [`Sorter`]. After an error nothing is lost, and the next call tries again.
+#[derive(Debug)]
+#[must_use = "most of the sorting happens as the items are taken"]
+pub struct Sorted<K, V = ()>(PriorityQueue<K, V>);
+
+impl<K: Key, V: Codec> Sorted<K, V> {
+    /// The next key and value as encoded, without allocating. A string or a `Vec<u8>` is encoded
+    /// as its own bytes.
+    #[inline]
+    pub fn next_encoded(&mut self) -> Result<Option<(&[u8], &[u8])>> {
+        self.0.raw.pop::<K, V>()
+    }
+
+    /// I/O counts, and the shape of what is left of the tree.
+    pub fn stats(&self) -> Stats {
+        self.0.stats()
+    }
+}
+
+impl<K: Key, V: Codec> Iterator for Sorted<K, V> {
+    type Item = Result<(K, V)>;
+
+    #[inline]
+    fn next(&mut self) -> Option<Self::Item> {
+        self.0.pop_min().transpose()
+    }
+
+    fn size_hint(&self) -> (usize, Option<usize>) {
+        (self.0.len().try_into().unwrap_or(usize::MAX), None)
+    }
+}

@@ -1,0 +1,8 @@
+//! The queue and the sorter, through their public API.
+#![allow(clippy::unwrap_used, clippy::panic)]
+
+mod bounds;
+mod failures;
+mod model;
+mod orders;
+mod types;
