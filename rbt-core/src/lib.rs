@@ -1,11 +1,29 @@
-//! The random buffer tree.
+//! The random buffer tree as a batched, durable, ordered dictionary for data larger than memory.
+//!
+//! ```
+//! use rbt_core::{MemoryBackend, Options, Tree};
+//!
+//! // `rbt_io::open` gives a backend over a file.
+//! let mut tree = Tree::<String, u64>::open(MemoryBackend::new(), Options::default())?;
+//! tree.insert("a", &1)?;
+//! tree.delete("b")?;
+//! assert_eq!(tree.get("a")?, Some(1));
+//! tree.commit()?;
+//! # Ok::<(), rbt_core::Error>(())
+//! ```
+//!
+//! The structure is that of *The Random Buffer Tree: A Randomized Technique for I/O-efficient
+//! Algorithms* by Saju Jude Dominic and G. Sajith. `rbt-pq` offers the same tree as a priority
+//! queue and a sorter, `rbt-io` has the backends, and `rbt-adapt` the self-adjusting schemes.
 
 mod backend;
 mod codec;
+mod dict;
 mod error;
 mod options;
 mod queue;
 mod record;
+mod run;
 mod scheme;
 mod stats;
 mod store;
@@ -15,9 +33,12 @@ pub use backend::{Batch, Direction, IoBackend, MemoryBackend, Progress};
 #[cfg(feature = "serde")]
 pub use codec::Serde;
 pub use codec::{Codec, EncodeAs, Encoded, Key, Plain};
+pub use dict::{
+    Answer, Answers, Entries, Estimate, NodeInfo, Quantiles, StoreInfo, Ticket, Tree, Verified,
+};
 pub use error::{CodecError, Error, Fault, Part, Result};
 pub use options::Options;
-pub use scheme::{Access, PriorityScheme};
+pub use scheme::{Access, PriorityScheme, Uniform};
 pub use stats::Stats;
 
 /// For `rbt-pq` alone, which pins this crate's exact version. Not part of the API.

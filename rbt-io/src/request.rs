@@ -48,7 +48,7 @@ pub(crate) fn complete(
             slices = &mut slices[1..];
         }
         let Some(first) = slices.first_mut() else { return Ok(()) };
-        first.split_off_mut(..done);
+        *first = &mut std::mem::take(first)[done..];
         done = match transfer(offset, slices) {
             Ok(0) => return Err(no_progress(direction)),
             Ok(done) => done,

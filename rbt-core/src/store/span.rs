@@ -8,9 +8,6 @@ use crate::{
     record::wire::{Reader, put_varint},
 };
 
-/// Keeps arithmetic on offsets from overflowing, whatever a file says.
-const MAX_OFFSET: u64 = 1 << 56;
-
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Span {
     pub offset: u64,
@@ -19,6 +16,9 @@ pub(crate) struct Span {
 }
 
 impl Span {
+    /// Keeps arithmetic on offsets from overflowing, whatever a file says.
+    pub const MAX_OFFSET: u64 = 1 << 56;
+
     pub fn of(offset: u64, bytes: &[u8]) -> Self {
         Self { offset, len: bytes.len() as u32, checksum: crc32fast::hash(bytes) }
     }
@@ -41,7 +41,7 @@ impl Span {
     }
 
     pub fn decode(reader: &mut Reader) -> Option<Self> {
-        let offset = reader.varint().filter(|&offset| offset < MAX_OFFSET)?;
+        let offset = reader.varint().filter(|&offset| offset < Self::MAX_OFFSET)?;
         Some(Self { offset, len: reader.varint_as()?, checksum: reader.u32()? })
     }
 }

@@ -97,11 +97,15 @@ impl Store {
         true
     }
 
-    /// Bounds the batches in flight, and reports a failed one.
-    pub fn throttle(&mut self) -> Result<()> {
+    pub fn limit_flights(&mut self) {
         while self.writes.flights.len() > 2 {
             self.land_one();
         }
+    }
+
+    /// Bounds the batches in flight, and reports a failed one.
+    pub fn throttle(&mut self) -> Result<()> {
+        self.limit_flights();
         self.writes.failure.take().map_or(Ok(()), Err)
     }
 

@@ -98,7 +98,7 @@ impl<B> Node<B> {
     }
 
     /// Where its table is stored, if it has one that has not changed since.
-    fn home(&self) -> Option<Span> {
+    pub fn home(&self) -> Option<Span> {
         match &self.branch {
             Branch::Leaf => None,
             Branch::Stored(span) => Some(*span),

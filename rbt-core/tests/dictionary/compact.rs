@@ -1,0 +1,109 @@
+//! Equal contents compact to equal bytes.
+
+use std::fs;
+
+use rbt_core::{Error, MemoryBackend, Options, Tree};
+use rbt_io::{Backend, FaultyBackend, Loss, OpenOptions, Replacement};
+
+use crate::setup::{contents, scatter, tiny, with_scheme};
+
+type Store = Tree<u64, String>;
+
+fn compacted(tree: &mut Store) -> Vec<u8> {
+    let disk = MemoryBackend::new();
+    tree.compact(disk.clone()).unwrap();
+    disk.to_vec()
+}
+
+fn direct_history(options: Options, count: u64) -> Store {
+    let mut tree = Store::open(MemoryBackend::new(), options).unwrap();
+    (0..count).for_each(|index| tree.insert(&scatter(index), &format!("{index:020}")).unwrap());
+    tree
+}
+
+fn winding_history(options: Options, count: u64) -> Store {
+    let mut tree = Store::open(MemoryBackend::new(), options).unwrap();
+    (0..2 * count + 50).for_each(|index| tree.insert(&scatter(index), "secret").unwrap());
+    tree.commit().unwrap();
+    for index in (0..2 * count + 50).rev() {
+        match index < count {
+            true => tree.insert(&scatter(index), &format!("{index:020}")).unwrap(),
+            false => tree.delete(&scatter(index)).unwrap(),
+        }
+        tree.get(&scatter(index % 100)).unwrap();
+        tree.search(&scatter(index / 2)).unwrap();
+    }
+    tree
+}
+
+#[test]
+fn the_bytes_depend_on_neither_history_nor_budget() {
+    let default = |seed| with_scheme(Options::default().seed(seed), seed);
+    let cases = (0..4).flat_map(|seed| [0, 1, 40, 5000].map(|count| (tiny(seed), count)));
+    for (options, count) in cases.chain([(default(0), 300_000), (default(3), 100_000)]) {
+        let mut tree = direct_history(options.clone(), count);
+        let bytes = compacted(&mut tree);
+        assert!(bytes == compacted(&mut winding_history(options.clone().memory(512 << 10), count)));
+        assert!(!bytes.windows(6).any(|window| window == b"secret"));
+
+        let mut again = Store::open(MemoryBackend::from(bytes.clone()), options).unwrap();
+        again.verify().unwrap();
+        assert!(contents(&mut again) == contents(&mut tree));
+        assert!(compacted(&mut again) == bytes);
+        (0..count).for_each(|index| again.delete(&scatter(index)).unwrap());
+        again.flush().unwrap();
+        again.verify().unwrap();
+        assert!(again.is_empty().unwrap());
+    }
+}
+
+#[test]
+fn a_new_seed_replaces_the_old() {
+    let [a, b] = [1, 2].map(|seed| {
+        let disk = MemoryBackend::new();
+        let mut tree = direct_history(Options::default().seed(seed), 100_000);
+        tree.compact_with(disk.clone(), Options::default().seed(9)).unwrap();
+        assert!(matches!(tree.compact(disk.clone()), Err(Error::InvalidOption { .. })));
+        disk.to_vec()
+    });
+    assert!(a == b);
+}
+
+#[test]
+fn every_backend_gets_the_same_bytes() {
+    let (folder, mut tree) = (
+        tempfile::tempdir().unwrap(),
+        winding_history(Options::default().memory(1 << 20), 100_000),
+    );
+    let (path, expected) = (folder.path().join("store"), compacted(&mut tree));
+    for (backend, direct) in [Backend::File, Backend::Mmap, Backend::Uring]
+        .map(|backend| [(backend, false), (backend, true)])
+        .concat()
+    {
+        let replacement = Replacement::new(&path).unwrap();
+        match replacement.backend(OpenOptions::default().backend(backend).direct(direct)) {
+            Ok(new) => tree.compact(new).and_then(|()| replacement.finish()).unwrap(),
+            Err(error) => eprintln!("skipped: {error}"),
+        }
+        assert!(fs::read(&path).unwrap() == expected);
+    }
+    assert_eq!(folder.path().read_dir().unwrap().count(), 1);
+}
+
+#[test]
+fn a_crash_leaves_no_store_or_a_whole_one() {
+    let (disk, mut tree) = (FaultyBackend::new(), direct_history(tiny(0), 600));
+    tree.compact(disk.clone()).unwrap();
+    let expected = contents(&mut tree);
+    for (moment, &loss) in
+        (0..=disk.changes()).flat_map(|moment| Loss::ALL.iter().map(move |loss| (moment, loss)))
+    {
+        let mut remains = disk.after_crash(moment, loss, moment as u64);
+        match rbt_core::StoreInfo::read(&mut remains) {
+            Ok(Some(_)) => {
+                assert_eq!(contents(&mut Store::open(remains, tiny(0)).unwrap()), expected)
+            }
+            _ => assert!(moment < disk.changes()),
+        }
+    }
+}

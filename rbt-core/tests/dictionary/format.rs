@@ -1,0 +1,129 @@
+//! The file format is a promise. These tests pin it.
+
+use std::{collections::BTreeMap, fmt::Write};
+
+use rbt_core::{MemoryBackend, Options, StoreInfo, Tree};
+
+use crate::setup::{contents, scatter, tiny};
+
+fn fixture(name: &str) -> MemoryBackend {
+    std::fs::read(format!("{}/tests/fixtures/{name}", env!("CARGO_MANIFEST_DIR"))).unwrap().into()
+}
+
+/// The history of the fixture: it ends with puts, deletes, searches and promotions pending.
+fn history(tree: &mut Tree<String, Vec<u8>>) -> BTreeMap<String, Vec<u8>> {
+    let mut model = BTreeMap::new();
+    for step in 0..2500 {
+        let key = format!("key {}", scatter(step) % 900);
+        match step % 7 {
+            0 => tree.delete(&key).map(|()| drop(model.remove(&key))),
+            1 => tree.search(&key).map(drop),
+            2 => tree.get(&key).map(drop),
+            _ => {
+                let value = vec![step as u8; step as usize % 150 / 149 * 130 + 3];
+                tree.insert(&key, &value).map(|()| drop(model.insert(key, value)))
+            }
+        }
+        .unwrap();
+    }
+    tree.commit().unwrap();
+    model
+}
+
+#[test]
+fn a_version_1_store_opens_whole_and_takes_writes() {
+    let model = history(&mut Tree::open(MemoryBackend::new(), tiny(3)).unwrap());
+    let mut disk = fixture("v1.rbt");
+    let info = StoreInfo::read(&mut disk).unwrap().unwrap();
+    assert_eq!(
+        (info.format_version, &*info.key_type, &*info.scheme, info.seed),
+        (1, "string", "decay", 3)
+    );
+    let mut tree = Tree::<String, Vec<u8>>::open(disk, tiny(3)).unwrap();
+    tree.verify().unwrap();
+    assert_eq!(contents(&mut tree), model);
+    assert!(model.iter().all(|(key, value)| tree.get(key).unwrap().as_ref() == Some(value)));
+    tree.flush().unwrap();
+    assert_eq!(tree.answers().count(), 0);
+    assert_eq!(history(&mut tree), model);
+    assert_eq!(contents(&mut tree), model);
+    tree.verify().unwrap();
+}
+
+#[test]
+#[ignore = "run once for each new format version, to make its fixture"]
+fn write_the_fixture_of_this_version() {
+    let mut disk = MemoryBackend::new();
+    history(&mut Tree::open(disk.clone(), tiny(3)).unwrap());
+    let version = StoreInfo::read(&mut disk).unwrap().unwrap().format_version;
+    let mut file = std::fs::File::create_new(format!("tests/fixtures/v{version}.rbt")).unwrap();
+    std::io::Write::write_all(&mut file, &disk.to_vec()).unwrap();
+}
+
+/// Lines of 16 bytes, without those that are all zeros.
+fn hex_dump(bytes: &[u8]) -> String {
+    let mut dump = String::new();
+    for (index, line) in
+        bytes.chunks(16).enumerate().filter(|(_, line)| line.iter().any(|&byte| byte != 0))
+    {
+        let hex: String = line.iter().map(|byte| format!(" {byte:02x}")).collect();
+        let text: String = line
+            .iter()
+            .map(|&byte| if byte.is_ascii_graphic() { byte.into() } else { '.' })
+            .collect();
+        writeln!(dump, "{:04x}{hex}  {text}", index * 16).unwrap();
+    }
+    dump
+}
+
+#[test]
+fn the_bytes_of_a_small_store() {
+    let disk = MemoryBackend::new();
+    let mut tree =
+        Tree::<String, u16>::open(disk.clone(), Options::default().block_size(64).seed(7)).unwrap();
+    tree.insert("apple", &1).unwrap();
+    tree.search("fig").unwrap();
+    tree.insert("fig", &2).unwrap();
+    tree.delete("pear").unwrap();
+    tree.commit().unwrap();
+    insta::assert_snapshot!(hex_dump(&disk.to_vec()));
+}
+
+#[test]
+fn the_bytes_of_every_key_encoding() {
+    let mut bytes = Vec::new();
+    let key = (
+        -2i16,
+        1.5f32,
+        (true, 'é', Some(7u8)),
+        std::cmp::Reverse(String::from("a\0")),
+        [1u16, 2],
+        String::from("z\0"),
+    );
+    rbt_core::Codec::encode_last(&key, &mut bytes).unwrap();
+    fn name_of<T: rbt_core::Codec>(_: &T) -> String {
+        T::name()
+    }
+    insta::assert_snapshot!(name_of(&key) + "\n" + &hex_dump(&bytes));
+}
+
+#[test]
+fn the_shape_and_checksum_of_a_compacted_tree() {
+    let disk = MemoryBackend::new();
+    let mut tree = Tree::<u64, u32>::open(MemoryBackend::new(), tiny(0)).unwrap();
+    (0..500).for_each(|index| tree.insert(&scatter(index), &(index as u32)).unwrap());
+    tree.compact(disk.clone()).unwrap();
+    let mut shape = format!("crc32 {:08x}\n", crc32fast::hash(&disk.to_vec()));
+    for node in Tree::<u64, u32>::open(disk, tiny(0)).unwrap().nodes().unwrap() {
+        writeln!(
+            shape,
+            "{:indent$}{} residents, floor {:.3}",
+            "",
+            node.residents,
+            node.floor,
+            indent = 2 * node.depth
+        )
+        .unwrap();
+    }
+    insta::assert_snapshot!(shape);
+}
