@@ -1,19 +1,20 @@
 //! Replacing a file all at once.
 
 use std::{
-    fs, io,
+    fs::{self, File},
+    io,
     path::{Path, PathBuf},
 };
 
 use rbt_core::{Error, IoBackend, Result};
-use tempfile::NamedTempFile;
+use tempfile::{Builder, TempPath};
 
-use crate::{OpenOptions, open::sync_folder_of};
+use crate::{OpenOptions, open::sync_folder_of, os};
 
 /// A new file that takes the place of a path when it is finished, and is removed if it is not.
 ///
-/// A crash leaves the old file or the new one at the path, whole. It may also leave the unfinished
-/// file beside it, under a name that ends in `.tmp`.
+/// A crash leaves the old file or the new one at the path, whole. Where the system allows, the
+/// new file has no name until then; elsewhere a crash may leave it behind as `.rbt-*.tmp`.
 ///
 /// ```
 /// use rbt_core::{Options, Tree};
@@ -31,53 +32,81 @@ use crate::{OpenOptions, open::sync_folder_of};
 #[derive(Debug)]
 pub struct Replacement {
     target: PathBuf,
-    file: NamedTempFile,
+    file: File,
+    /// Absent while the file has no name.
+    name: Option<TempPath>,
+}
+
+fn temporary() -> Builder<'static, 'static> {
+    let mut builder = Builder::new();
+    builder.prefix(".rbt-").suffix(".tmp");
+    builder
 }
 
 impl Replacement {
     /// Makes the new file beside `path`, or beside what it links to, with the same permissions.
     pub fn new(path: impl AsRef<Path>) -> Result<Self> {
-        let path = path.as_ref();
-        Self::create(path).map_err(|error| Error::io(format!("write {}", path.display()), error))
+        Self::create(path.as_ref()).map_err(|error| writing(path.as_ref(), error))
     }
 
     fn create(path: &Path) -> io::Result<Self> {
         let target = fs::canonicalize(path).or_else(|_| std::path::absolute(path))?;
         let folder = target.parent().ok_or(io::ErrorKind::IsADirectory)?;
-        let mut builder = tempfile::Builder::new();
-        let old = fs::metadata(&target).ok();
-        #[cfg(unix)]
-        if old.is_none() {
-            builder.permissions(std::os::unix::fs::PermissionsExt::from_mode(0o666));
-        }
-        let file = builder.prefix(".rbt-").suffix(".tmp").tempfile_in(folder)?;
-        if let Some(old) = old {
+        let (file, name) = match os::create_unnamed(folder) {
+            Some(file) => (file, None),
+            None => {
+                let create = |name: &Path| File::create_new(name);
+                let (file, name) = temporary().make_in(folder, create)?.into_parts();
+                (file, Some(name))
+            }
+        };
+        if let Ok(old) = fs::metadata(&target) {
+            if !old.is_file() {
+                return Err(io::Error::other("it is not a regular file"));
+            }
+            // A rename would get past the old file's write protection.
+            File::options().write(true).open(&target)?;
             #[cfg(unix)]
             {
                 use std::os::unix::fs::{MetadataExt, fchown};
                 // Only a privileged user can give a file away; others keep it.
-                drop(fchown(file.as_file(), Some(old.uid()), Some(old.gid())));
+                drop(fchown(&file, Some(old.uid()), Some(old.gid())));
             }
-            file.as_file().set_permissions(old.permissions())?;
+            file.set_permissions(old.permissions())?;
         }
-        Ok(Self { target, file })
+        Ok(Self { target, file, name })
     }
 
     /// The new file.
-    pub fn file(&self) -> &fs::File {
-        self.file.as_file()
+    pub fn file(&self) -> &File {
+        &self.file
     }
 
     /// The new file as a backend.
     pub fn backend(&self, options: OpenOptions) -> Result<Box<dyn IoBackend>> {
-        let backend = self.file.reopen().and_then(|file| options.wrap(file));
-        backend.map_err(|error| Error::io(format!("write {}", self.target.display()), error))
+        let backend = self.file.try_clone().and_then(|file| options.wrap(file));
+        backend.map_err(|error| writing(&self.target, error))
     }
 
-    /// Puts the new file in place. For it to survive a power cut, it must have been synced.
+    /// Syncs the new file and puts it in place, durably.
     pub fn finish(self) -> Result<()> {
-        let moved = self.file.persist(&self.target).map_err(|failure| failure.error);
-        let synced = moved.and_then(|_| sync_folder_of(&self.target));
-        synced.map_err(|error| Error::io(format!("replace {}", self.target.display()), error))
+        let target = self.target.clone();
+        self.file.sync_all().map_err(|error| writing(&target, error))?;
+        self.finish_unsynced()?;
+        sync_folder_of(&target).map_err(|error| writing(&target, error))
     }
+
+    /// Puts the new file in place without waiting for the disk. A power cut may then lose it.
+    pub fn finish_unsynced(self) -> Result<()> {
+        let Self { target, file, name } = self;
+        let folder = target.parent().unwrap_or(&target);
+        let link =
+            || Ok(temporary().make_in(folder, |name| os::give_name(&file, name))?.into_temp_path());
+        let moved = name.map_or_else(link, Ok).and_then(|name| Ok(name.persist(&target)?));
+        moved.map_err(|error| writing(&target, error))
+    }
+}
+
+fn writing(path: &Path, error: io::Error) -> Error {
+    Error::io(format!("write {}", path.display()), error)
 }

@@ -240,7 +240,8 @@ impl Headers {
                 // An intact copy that is not understood may well be the newer one.
                 (Ok(_), Err(error)) if is_intact(second) => return Err(error),
                 (Err(error), Ok(_)) if is_intact(first) => return Err(error),
-                (Ok(a), Err(_)) => (a, SLOT as u64, true),
+                // A store that was being created may not have its second copy yet.
+                (Ok(a), Err(_)) => (a, SLOT as u64, size != UNBORN_SIZE),
                 (Err(_), Ok(b)) => (b, 0, true),
                 (Err(Error::NotAStore), Err(error)) | (Err(error), Err(_)) => return Err(error),
             };

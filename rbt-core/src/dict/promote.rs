@@ -86,6 +86,7 @@ impl Dict {
     }
 
     fn send_again(&mut self, key: &[u8], raised: u64) {
+        self.is_changed = true;
         self.inbox
             .push(self.layout, Message { key, action: Action::Put { value: &self.value, raised } });
     }

@@ -3,12 +3,13 @@
 use std::{
     fs::File,
     io::{self, IoSlice, IoSliceMut},
+    os::fd::AsRawFd,
     path::Path,
 };
 
 use rbt_core::Direction;
 use rustix::{
-    fs::{self, Access, AtFlags, FallocateFlags, OFlags, StatxFlags},
+    fs::{self, Access, AtFlags, FallocateFlags, Mode, OFlags, StatxFlags},
     io::Errno,
 };
 
@@ -77,4 +78,19 @@ pub(crate) fn reserve(file: &File, range: std::ops::Range<u64>) -> io::Result<()
 pub(crate) fn is_writable_disk(folder: &Path) -> bool {
     fs::access(folder, Access::WRITE_OK).is_ok()
         && fs::statfs(folder).is_ok_and(|stat| stat.f_type != TMPFS_MAGIC)
+}
+
+fn link_to(file: &File) -> String {
+    format!("/proc/self/fd/{}", file.as_raw_fd())
+}
+
+/// A file that vanishes unless `give_name` is called, if the file system offers that.
+pub(crate) fn create_unnamed(folder: &Path) -> Option<File> {
+    let flags = OFlags::TMPFILE | OFlags::RDWR | OFlags::CLOEXEC;
+    let file = File::from(fs::open(folder, flags, Mode::from_raw_mode(0o666)).ok()?);
+    Path::new(&link_to(&file)).exists().then_some(file)
+}
+
+pub(crate) fn give_name(file: &File, name: &Path) -> io::Result<()> {
+    Ok(fs::linkat(fs::CWD, link_to(file), fs::CWD, name, AtFlags::SYMLINK_FOLLOW)?)
 }

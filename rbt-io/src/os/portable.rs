@@ -41,3 +41,11 @@ pub(crate) fn punch_hole(_: &File, _offset: u64, _len: u64) -> io::Result<()> {
 pub(crate) fn is_writable_disk(_: &Path) -> bool {
     false
 }
+
+pub(crate) fn create_unnamed(_folder: &Path) -> Option<File> {
+    None
+}
+
+pub(crate) fn give_name(_: &File, _name: &Path) -> io::Result<()> {
+    Err(io::ErrorKind::Unsupported.into())
+}

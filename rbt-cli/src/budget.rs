@@ -1,0 +1,122 @@
+//! The memory budget: as typed, or from what the machine and the container allow.
+
+use std::{fs, path::Path, str::FromStr};
+
+use anyhow::{Context, Result, ensure};
+
+const MINIMUM: u64 = 1 << 20;
+const LARGEST_DEFAULT: u64 = 512 << 20;
+
+/// A size as typed.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Size {
+    Bytes(u64),
+    /// A number without a unit.
+    Bare(u64),
+    Percent(f64),
+}
+
+impl FromStr for Size {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        const EXPECTED: &str = "expected a size such as 64M, 2G or 25%";
+        let (number, unit) = text
+            .split_at(text.find(|c: char| !c.is_ascii_digit() && c != '.').unwrap_or(text.len()));
+        let number: f64 = number.parse().map_err(|_| EXPECTED)?;
+        let unit = unit.to_ascii_lowercase();
+        let power = match unit.strip_suffix("ib").or(unit.strip_suffix('b')).unwrap_or(&unit) {
+            "" if unit.is_empty() => return Ok(Self::Bare(number as u64)),
+            "%" if unit == "%" => return Ok(Self::Percent(number)),
+            "" if unit == "b" => 0,
+            "k" => 1,
+            "m" => 2,
+            "g" => 3,
+            "t" => 4,
+            _ => return Err(EXPECTED),
+        };
+        Ok(Self::Bytes((number * 1024f64.powi(power)) as u64))
+    }
+}
+
+/// The budget in bytes. A number without a unit counts `bare_unit` bytes.
+pub fn resolve(size: Option<Size>, bare_unit: u64) -> Result<usize> {
+    let allowed = || allowed_memory(Path::new("/"));
+    let bytes = match size {
+        Some(Size::Bytes(bytes)) => bytes,
+        Some(Size::Bare(count)) => count.saturating_mul(bare_unit),
+        Some(Size::Percent(percent)) => {
+            let allowed = allowed()
+                .context("the size of this machine's memory is unknown; give -S in bytes")?;
+            (allowed as f64 * percent / 100.0) as u64
+        }
+        None => allowed()
+            .map_or(LARGEST_DEFAULT / 2, |allowed| (allowed / 4).clamp(MINIMUM, LARGEST_DEFAULT)),
+    };
+    ensure!(
+        bytes >= MINIMUM,
+        "a memory budget of {bytes} bytes is under the minimum of 1M; raise -S"
+    );
+    Ok(bytes.min(isize::MAX as u64) as usize)
+}
+
+/// The least of the machine's memory and the limits of this process's control groups.
+fn allowed_memory(root: &Path) -> Option<u64> {
+    let read = |path: &Path| fs::read_to_string(root.join(path)).unwrap_or_default();
+    let total = read("proc/meminfo".as_ref())
+        .split_whitespace()
+        .nth(1)
+        .and_then(|kib| kib.parse::<u64>().ok());
+    let mut limits = Vec::from_iter(total.map(|kib| kib << 10));
+    for line in read("proc/self/cgroup".as_ref()).lines() {
+        let (mount, file, group) = match line.splitn(3, ':').collect::<Vec<_>>()[..] {
+            [_, "", group] => ("sys/fs/cgroup", "memory.max", group),
+            [_, kinds, group] if kinds.contains("memory") => {
+                ("sys/fs/cgroup/memory", "memory.limit_in_bytes", group)
+            }
+            _ => continue,
+        };
+        // A limit on any group above binds too, and a container sees its own group as the top.
+        let groups = Path::new(group.trim_start_matches('/')).ancestors();
+        limits.extend(groups.filter_map(|group| {
+            read(&Path::new(mount).join(group).join(file)).trim().parse::<u64>().ok()
+        }));
+    }
+    limits.into_iter().min()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn sizes_parse() {
+        for (text, bytes) in [
+            ("64M", 64 << 20),
+            ("64MiB", 64 << 20),
+            ("1.5g", 3 << 29),
+            ("2048", 2 << 20),
+            ("2000000b", 2_000_000),
+        ] {
+            assert_eq!(resolve(text.parse().ok(), 1024).unwrap(), bytes);
+        }
+        assert!(
+            ["", "M", "-1M", "1X", "5%b", "1ib"].iter().all(|text| text.parse::<Size>().is_err())
+        );
+    }
+
+    #[test]
+    fn the_tightest_control_group_limits_the_memory() {
+        let root = tempfile::tempdir().unwrap();
+        let write = |path: &str, text: &str| {
+            fs::create_dir_all(root.path().join(path).parent().unwrap()).unwrap();
+            fs::write(root.path().join(path), text).unwrap();
+            allowed_memory(root.path())
+        };
+        assert_eq!(write("proc/meminfo", "MemTotal:  1000 kB\n"), Some(1_024_000));
+        write("proc/self/cgroup", "4:memory:/old\n0::/pod/job\n");
+        assert_eq!(write("sys/fs/cgroup/pod/job/memory.max", "max\n"), Some(1_024_000));
+        assert_eq!(write("sys/fs/cgroup/pod/memory.max", "500000\n"), Some(500_000));
+        assert_eq!(write("sys/fs/cgroup/memory/memory.limit_in_bytes", "400000\n"), Some(400_000));
+    }
+}

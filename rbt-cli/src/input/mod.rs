@@ -1,0 +1,92 @@
+//! Input files: as raw lines for sorting, and as text and rows for the stores.
+
+mod csv;
+mod lines;
+mod rows;
+mod text;
+
+use std::{
+    fs::{self, File},
+    io::{self, IsTerminal, Read},
+    path::{Path, PathBuf},
+};
+
+use anyhow::{Context, Result, ensure};
+pub use lines::Lines;
+pub use rows::{RowFormat, read_rows};
+pub use text::{Text, has_utf16_mark};
+
+use crate::progress::Progress;
+
+/// The files to read, of which one at a time is open.
+pub struct Inputs {
+    paths: Vec<PathBuf>,
+    progress: Progress,
+}
+
+pub struct Input<'a> {
+    pub name: String,
+    reader: Box<dyn Read>,
+    progress: &'a Progress,
+}
+
+fn is_stdin(path: &Path) -> bool {
+    path.as_os_str() == "-"
+}
+
+impl Inputs {
+    /// Checks that every file is there, so that a mistyped name fails before any work.
+    pub fn new(paths: &[PathBuf]) -> Result<Self> {
+        let paths = if paths.is_empty() { vec!["-".into()] } else { paths.to_vec() };
+        let mut total = Some(0);
+        for path in &paths {
+            let mut size = None;
+            if !is_stdin(path) {
+                let metadata = fs::metadata(path)
+                    .with_context(|| format!("cannot read {}", path.display()))?;
+                ensure!(!metadata.is_dir(), "cannot read {}: it is a directory", path.display());
+                size = metadata.is_file().then_some(metadata.len());
+            }
+            total = total.zip(size).map(|(total, size)| total + size);
+        }
+        let is_typed = paths.iter().any(|path| is_stdin(path)) && io::stdin().is_terminal();
+        Ok(Self { paths, progress: Progress::bytes("reading", total).hidden_if(is_typed) })
+    }
+
+    pub fn hide_progress_if(self, is_hidden: bool) -> Self {
+        Self { progress: self.progress.hidden_if(is_hidden), ..self }
+    }
+
+    pub fn includes(&self, file: &Path) -> bool {
+        use same_file::Handle;
+        // Opening a pipe to compare it could block, or take its data.
+        let handle = |path: &Path| if path.is_file() { Handle::from_path(path).ok() } else { None };
+        let Some(file) = handle(file) else { return false };
+        let mut inputs = self
+            .paths
+            .iter()
+            .filter_map(|path| if is_stdin(path) { Handle::stdin().ok() } else { handle(path) });
+        inputs.any(|input| input == file)
+    }
+
+    pub fn open_each(&self) -> impl Iterator<Item = Result<Input<'_>>> {
+        self.paths.iter().map(|path| {
+            let (name, progress) = (path.display().to_string(), &self.progress);
+            if is_stdin(path) {
+                return Ok(Input {
+                    name: "stdin".into(),
+                    reader: Box::new(io::stdin().lock()),
+                    progress,
+                });
+            }
+            let file = File::open(path).with_context(|| format!("cannot read {name}"))?;
+            Ok(Input { name, reader: Box::new(file), progress })
+        })
+    }
+}
+
+impl Read for Input<'_> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        self.reader.read(buffer).inspect(|&count| self.progress.advance(count))
+    }
+}

@@ -1,0 +1,177 @@
+//! `rbt apply`. Lazy answers come in any order, so a sorter puts them back in that of the requests.
+
+use std::io::{self, IsTerminal};
+
+use anyhow::{Context, Result, bail};
+use rbt_core::{Encoded, Stats, Tree};
+use rbt_pq::Sorter;
+
+use super::{Store, about, memory, notation::Notation};
+use crate::{
+    args::{ApplyArgs, Common},
+    input::{Inputs, Text},
+    output::{Closed, Output},
+};
+
+/// What a get or a pop prints: a key and perhaps its value. A pop on an empty store has neither.
+type Reply<'a> = (&'a [u8], Option<&'a [u8]>);
+
+struct Run {
+    tree: Tree<Encoded, Encoded>,
+    notation: Notation,
+    /// Absent once its reader has gone. The changes are still to be made.
+    output: Option<Output>,
+    /// Absent if gets are immediate.
+    late: Option<LateReplies>,
+}
+
+/// Search number i has rank 2i + 1. A pop has rank 2i if it comes before that search.
+struct LateReplies {
+    /// The value is the key's length, whether there is a value, the key, and the value.
+    sorter: Sorter<u64, Vec<u8>>,
+    first_ticket: Option<u64>,
+    searches: u64,
+    record: Vec<u8>,
+}
+
+impl LateReplies {
+    fn push(&mut self, rank: u64, (key, value): Reply) -> Result<()> {
+        self.record.clear();
+        self.record.extend(((key.len() as u32) << 1 | u32::from(value.is_some())).to_le_bytes());
+        self.record.extend_from_slice(key);
+        self.record.extend_from_slice(value.unwrap_or_default());
+        Ok(self.sorter.push_ref(&rank, &self.record)?)
+    }
+
+    fn reply_in(record: &[u8]) -> Option<Reply<'_>> {
+        let (head, rest) =
+            record.split_first_chunk().map(|(head, rest)| (u32::from_le_bytes(*head), rest))?;
+        let (key, value) = rest.split_at_checked(head as usize >> 1)?;
+        Some((key, (head & 1 == 1).then_some(value)))
+    }
+
+    fn collect_answers(&mut self, tree: &mut Tree<Encoded, Encoded>) -> Result<()> {
+        tree.answers().try_for_each(|answer| {
+            let answer = answer?;
+            let search = u64::from(answer.ticket) - self.first_ticket.unwrap_or(0);
+            self.push(2 * search + 1, (&answer.key.0, answer.value.as_ref().map(AsRef::as_ref)))
+        })
+    }
+}
+
+pub fn apply(args: &ApplyArgs, common: &Common) -> Result<Stats> {
+    let memory = memory(common)?;
+    let inputs = Inputs::new(args.file.as_slice())?
+        .hide_progress_if(args.immediate && io::stdout().is_terminal());
+    // The tree and the sorter share the budget. The odd bytes are for what a record gains here.
+    let share = if args.immediate { memory } else { memory / 2 + 256 };
+    let options = rbt_pq::Options::default().memory(share).backend(common.backend);
+    let sorter = (!args.immediate).then(|| Sorter::new(options)).transpose()?;
+    let late = sorter.map(|sorter| LateReplies {
+        sorter,
+        first_ticket: None,
+        searches: 0,
+        record: Vec::new(),
+    });
+    let store = Store::write(&args.store, common, share)?;
+    let mut run = Run {
+        notation: store.notation(common)?,
+        tree: store.tree,
+        output: Some(Output::stdout()),
+        late,
+    };
+
+    for input in inputs.open_each() {
+        let input = input?;
+        let name = input.name.clone();
+        let limit = run.notation.line_limit(memory / 16);
+        let mut text = Text::new(input, limit).with_context(|| format!("cannot read {name}"))?;
+        run.perform_all(&mut text)
+            .with_context(|| format!("{name}, line {}", text.lines.number))?;
+    }
+    drop(inputs);
+    about(&args.store, run.print_late_replies())?;
+    run.with_output(Output::flush)?;
+    // It comes last, so that a run that fails has changed nothing.
+    about(&args.store, run.tree.commit())?;
+    Ok(run.tree.stats())
+}
+
+impl Run {
+    fn perform_all(&mut self, text: &mut Text) -> Result<()> {
+        while let Some(line) = text.next()? {
+            if !line.trim_ascii().is_empty() {
+                self.perform(line)?;
+            }
+            // Whoever writes the requests may be waiting for the replies.
+            if text.lines.is_drained() {
+                self.with_output(Output::flush)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn perform(&mut self, line: &[u8]) -> Result<()> {
+        let (mut fields, notation) = (line.splitn(3, |&byte| byte == b'\t'), self.notation);
+        let (verb, key, value) = (fields.next().unwrap_or_default(), fields.next(), fields.next());
+        // A spreadsheet pads every row to the widest.
+        match (verb, key, value) {
+            (b"put", Some(key), Some(value)) => {
+                self.tree.insert(&*notation.key(key)?, &*notation.value(value)?)?
+            }
+            (b"del", Some(key), None | Some([])) => self.tree.delete(&*notation.key(key)?)?,
+            (b"get", Some(key), None | Some([])) => self.get(&notation.key(key)?)?,
+            (b"pop", None | Some([]), None | Some([])) => self.pop()?,
+            _ => bail!("expected put<TAB>KEY<TAB>VALUE, del<TAB>KEY, get<TAB>KEY or pop"),
+        }
+        self.late.as_mut().map_or(Ok(()), |late| late.collect_answers(&mut self.tree))
+    }
+
+    fn get(&mut self, key: &[u8]) -> Result<()> {
+        let Some(late) = &mut self.late else {
+            let value = self.tree.get(key)?;
+            return self.print((key, value.as_ref().map(AsRef::as_ref)));
+        };
+        late.first_ticket.get_or_insert(self.tree.search(key)?.into());
+        late.searches += 1;
+        Ok(())
+    }
+
+    fn pop(&mut self) -> Result<()> {
+        let least = self.tree.pop_min()?;
+        let reply: Reply =
+            least.as_ref().map_or((&[], None), |(key, value)| (&key.0, Some(&value.0)));
+        match &mut self.late {
+            Some(late) => late.push(2 * late.searches, reply),
+            None => self.print(reply),
+        }
+    }
+
+    fn print_late_replies(&mut self) -> Result<()> {
+        let Some(mut late) = self.late.take() else { return Ok(()) };
+        if late.searches > 0 {
+            self.tree.flush()?;
+            late.collect_answers(&mut self.tree)?;
+        }
+        let mut replies = late.sorter.finish();
+        while let Some(reply) =
+            replies.next_encoded()?.and_then(|(_, record)| LateReplies::reply_in(record))
+        {
+            self.print(reply)?;
+        }
+        Ok(())
+    }
+
+    fn print(&mut self, (key, value): Reply) -> Result<()> {
+        let notation = self.notation;
+        self.with_output(|output| notation.print(output, key, value))
+    }
+
+    fn with_output(&mut self, write: impl FnOnce(&mut Output) -> Result<()>) -> Result<()> {
+        match self.output.as_mut().map_or(Ok(()), write) {
+            Err(error) if error.is::<Closed>() => self.output = None,
+            result => result?,
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,38 @@
+//! `rbt load`.
+
+use anyhow::Result;
+use rbt_core::Stats;
+
+use super::{Store, about, memory};
+use crate::{
+    args::{Common, LoadArgs},
+    input::{Inputs, RowFormat, read_rows},
+};
+
+pub fn load(args: &LoadArgs, common: &Common) -> Result<Stats> {
+    let (memory, inputs) = (memory(common)?, Inputs::new(&args.files)?);
+    let store = Store::write(&args.store, common, memory)?;
+    let (notation, mut tree) = (store.notation(common)?, store.tree);
+    let format = RowFormat {
+        separator: args.field_separator,
+        is_csv: args.csv,
+        has_header: args.header,
+        is_keys_only: args.keys_only,
+        is_hex: common.hex,
+        line_limit: notation.line_limit(memory / 16),
+    };
+    let mut uncommitted = 0;
+    for input in inputs.open_each() {
+        read_rows(input?, format, |key, value| {
+            about(&args.store, tree.insert(&*notation.key(key)?, &*notation.value(value)?))?;
+            uncommitted += 1;
+            if args.commit_every.is_some_and(|rows| uncommitted == rows.get()) {
+                about(&args.store, tree.commit())?;
+                uncommitted = 0;
+            }
+            Ok(())
+        })?;
+    }
+    about(&args.store, tree.commit())?;
+    Ok(tree.stats())
+}

@@ -1,0 +1,9 @@
+//! The `rbt` binary, run as a user runs it.
+#![cfg(target_os = "linux")]
+#![allow(clippy::unwrap_used, clippy::panic)]
+
+mod files;
+mod memory;
+mod shell;
+mod sort;
+mod store;

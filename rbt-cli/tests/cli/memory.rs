@@ -1,0 +1,41 @@
+//! Peak RSS stays within 1.1 x budget + 8 MiB. `cargo xtask stress` checks 1,000 times the budget.
+
+use std::{fs, io::Read, process::Stdio};
+
+use crate::shell::{Shell, rows};
+
+/// Reads the peak RSS of a command, in MiB, while it is blocked on the last of its output.
+fn peak_mib(shell: &Shell, command: &str, output_len: usize) -> f64 {
+    let mut child =
+        shell.command(&format!("exec {command}")).stdout(Stdio::piped()).spawn().unwrap();
+    let mut output = child.stdout.take().unwrap();
+    std::io::copy(&mut output.by_ref().take(output_len as u64 - 100_000), &mut std::io::sink())
+        .unwrap();
+    let status = fs::read_to_string(format!("/proc/{}/status", child.id())).unwrap();
+    assert_eq!(output.read_to_end(&mut Vec::new()).unwrap(), 100_000);
+    assert!(child.wait().unwrap().success());
+    let peak = status.lines().find_map(|line| line.strip_prefix("VmHWM:")).unwrap();
+    peak.trim_end_matches("kB").trim().parse::<f64>().unwrap() / 1024.0
+}
+
+#[test]
+fn the_budget_holds_while_sorting_loading_searching_and_scanning() {
+    let (shell, input) = (Shell::new(), rows(3_000_000));
+    shell.write("in", &input);
+    shell.ok("(sed 's/^/put\t/' in; cut -f1 in | sed 's/^/get\t/') >script");
+    for budget in [1, 16] {
+        for command in
+            ["sort in", &format!("apply {budget}.rbt script"), &format!("scan {budget}.rbt")]
+        {
+            let peak = peak_mib(&shell, &format!("rbt {command} -S {budget}M"), input.len());
+            assert!(peak <= 1.1 * f64::from(budget) + 8.0, "{command} in {budget} MiB: {peak:.1}");
+        }
+    }
+}
+
+#[test]
+fn a_small_job_under_a_huge_budget_takes_little() {
+    let (shell, input) = (Shell::new(), rows(20_000));
+    shell.write("in", &input);
+    assert!(peak_mib(&shell, "rbt sort -S 100G in", input.len()) < 12.0);
+}
