@@ -1,0 +1,386 @@
+//! What is measured: the workloads, who runs each, and the targets.
+
+use crate::{engine::Engine, workload::Input};
+
+const MIB: u64 = 1 << 20;
+
+pub struct Case {
+    pub name: String,
+    pub description: String,
+    pub operations: u64,
+    /// The user's bytes, to which the bytes written are compared. Zero where that means nothing.
+    pub bytes: u64,
+    pub input: Option<Input>,
+    /// Whether the runs read the store that each contender's load has left.
+    pub reads_store: bool,
+    pub contenders: Vec<Contender>,
+    pub targets: Vec<Target>,
+}
+
+#[derive(Clone)]
+pub struct Contender {
+    pub label: String,
+    pub engine: Engine,
+    /// `{dir}`, `{in}` and `{out}` stand for the run's folder, input and output. Leading words
+    /// with `=` are variables of the environment.
+    pub command: String,
+    /// The name of its folder, and the command that fills it.
+    pub store: Option<(String, String)>,
+}
+
+/// The fastest of `ours` should be `ratio` times as fast as the fastest of `theirs`.
+pub struct Target {
+    pub ours: Vec<&'static str>,
+    pub theirs: Vec<&'static str>,
+    pub ratio: f64,
+}
+
+fn target(ours: &[&'static str], ratio: f64, theirs: &[&'static str]) -> Target {
+    Target { ours: ours.into(), theirs: theirs.into(), ratio }
+}
+
+fn contender(label: &str, engine: Engine, command: String) -> Contender {
+    Contender { label: label.into(), engine, command, store: None }
+}
+
+const PLAIN: (&str, &str) = ("rbt", "");
+const ONE_THREAD: (&str, &str) = ("rbt, one thread", "--threads 1");
+const BUFFERED: [(&str, &str); 2] =
+    [("rbt, mmap", "--backend mmap"), ("rbt, uring", "--backend uring")];
+const DIRECT: [(&str, &str); 2] = [
+    ("rbt, file, direct", "--backend file --direct"),
+    ("rbt, uring, direct", "--backend uring --direct"),
+];
+const SCHEMES: [(&str, &str); 3] = [
+    ("rbt, Seidel", "--scheme seidel"),
+    ("rbt, Bitner", "--scheme bitner"),
+    ("rbt, Decay", "--scheme decay"),
+];
+
+fn rbt(work: &str, variants: &[(&str, &str)]) -> Vec<Contender> {
+    variants
+        .iter()
+        .map(|(label, flags)| {
+            contender(label, Engine::Worker, format!("worker rbt {work} {flags}"))
+        })
+        .collect()
+}
+
+impl Case {
+    fn new(
+        name: &str,
+        description: String,
+        operations: u64,
+        bytes: u64,
+        contenders: Vec<Contender>,
+    ) -> Self {
+        Self {
+            name: name.into(),
+            description,
+            operations,
+            bytes,
+            input: None,
+            reads_store: false,
+            contenders,
+            targets: Vec::new(),
+        }
+    }
+}
+
+/// All the cases, with their sizes divided by `divisor`.
+pub fn all(divisor: u64) -> Vec<Case> {
+    let mut cases = queues((1 << 26) / divisor);
+    cases.extend(in_memory((1 << 24) / divisor));
+    cases.extend(text_sorts(1_000_000_000 / divisor));
+    cases.extend(dictionaries(20_000_000 / divisor, false));
+    cases.extend(dictionaries(5_000_000 / divisor, true));
+    cases.extend(ten_times((1 << 26) / divisor, 20_000_000 / divisor));
+    cases
+}
+
+fn queues(count: u64) -> Vec<Case> {
+    let stxxl = |label, work: &str, threads: u8, direct: &str| {
+        contender(
+            label,
+            Engine::Stxxl,
+            format!("OMP_NUM_THREADS={threads} {work} {count} {{dir}} {direct}"),
+        )
+    };
+    let case = |name: &str,
+                work: &str,
+                flags: &str,
+                variants: &[(&str, &str)],
+                peers: &[Contender],
+                targets| {
+        let contenders =
+            [rbt(&format!("{work} {count} {{dir}} {flags}"), variants), peers.into()].concat();
+        Case {
+            targets,
+            ..Case::new(
+                name,
+                format!("{count} of (u64, u64), {work}"),
+                count,
+                16 * count,
+                contenders,
+            )
+        }
+    };
+    let beside_stxxl = |work: &str, variants: &[(&str, &str)], targets| {
+        case(
+            &format!("queue/{work}"),
+            work,
+            "",
+            variants,
+            &[stxxl("STXXL", work, 1, "off")],
+            targets,
+        )
+    };
+    let extsort = |label, threads: u8| {
+        contender(
+            label,
+            Engine::PeerWorker,
+            format!("worker extsort sort {count} {{dir}} --threads {threads}"),
+        )
+    };
+    let sorters = [
+        stxxl("STXXL", "sort", 2, "off"),
+        stxxl("STXXL, one thread", "sort", 1, "off"),
+        extsort("extsort", 2),
+        extsort("extsort, one thread", 1),
+    ];
+    let times_stxxl = |ours, ratio| target(&[ours], ratio, &["STXXL"]);
+    let ring_ahead = || vec![target(&[DIRECT[1].0], 1.3, &[DIRECT[0].0])];
+    vec![
+        beside_stxxl(
+            "random",
+            &[PLAIN, ONE_THREAD, BUFFERED[0], BUFFERED[1]],
+            vec![times_stxxl("rbt", 4.0), times_stxxl(ONE_THREAD.0, 2.5)],
+        ),
+        beside_stxxl("hold", &[PLAIN, ONE_THREAD], vec![times_stxxl("rbt", 2.5)]),
+        beside_stxxl("ascending", &[PLAIN, ONE_THREAD], vec![times_stxxl("rbt", 1.2)]),
+        case(
+            "queue/direct",
+            "random",
+            "",
+            &DIRECT,
+            &[stxxl("STXXL, direct", "random", 1, "on")],
+            ring_ahead(),
+        ),
+        case("queue/direct-one-thread", "random", "--threads 1", &DIRECT, &[], ring_ahead()),
+        case("queue/latency", "random", "--latency", &[PLAIN], &[], vec![]),
+        case(
+            "sorter",
+            "sort",
+            "",
+            &[PLAIN, ONE_THREAD],
+            &sorters,
+            vec![target(
+                &["rbt"],
+                2.0,
+                &["STXXL", "STXXL, one thread", "extsort", "extsort, one thread"],
+            )],
+        ),
+    ]
+}
+
+fn in_memory(count: u64) -> Vec<Case> {
+    let case = |name: String, work: &str, held: u64| {
+        let work = format!("{work} {count} {{dir}} --held {held} --memory {}", 1024 * MIB);
+        let heap = contender("BinaryHeap", Engine::Worker, format!("worker binary-heap {work}"));
+        let description = format!("{count} of (u64, u64) through a queue of {held}, in memory");
+        Case {
+            targets: vec![target(&["rbt"], 1.0, &["BinaryHeap"])],
+            ..Case::new(&name, description, count, 0, [rbt(&work, &[PLAIN]), vec![heap]].concat())
+        }
+    };
+    let holds =
+        [100, 10_000, 1_000_000].map(|held| case(format!("memory/hold-{held}"), "hold", held));
+    [case("memory/random".into(), "random", count)].into_iter().chain(holds).collect()
+}
+
+fn text_sorts(bytes: u64) -> Vec<Case> {
+    let sorts = [
+        ("lines", "random lines of 100 bytes", Input::Lines { bytes }, "", 3.0),
+        ("real-text", "the Rust documentation's HTML", Input::RealText { bytes }, "", 1.0),
+        (
+            "key",
+            "a table of 100-byte lines, by -t, -k2,2",
+            Input::Table { bytes },
+            "-t, -k2,2",
+            1.0,
+        ),
+        ("numeric", "a table of 100-byte lines, by -n", Input::Table { bytes }, "-n", 1.0),
+    ];
+    let case = |(name, what, input, flags, ratio): (&str, &str, Input, &str, f64)| {
+        let arguments = |threads: u8| {
+            format!("-S 64M --parallel {threads} -T {{dir}} {flags} {{in}} -o {{out}}")
+        };
+        let ours = |label, threads| {
+            contender(label, Engine::RbtCommand, format!("sort {}", arguments(threads)))
+        };
+        let gnu = |label, threads| {
+            contender(label, Engine::GnuSort, format!("LC_ALL=C {}", arguments(threads)))
+        };
+        let mut contenders = vec![ours("rbt", 2), gnu("GNU sort", 2)];
+        if name == "lines" {
+            contenders.extend([ours(ONE_THREAD.0, 1), gnu("GNU sort, one thread", 1)]);
+        }
+        let case = Case::new(
+            &format!("sort/{name}"),
+            format!("up to {} MB of {what}", bytes / 1_000_000),
+            0,
+            0,
+            contenders,
+        );
+        Case { input: Some(input), targets: vec![target(&["rbt"], ratio, &["GNU sort"])], ..case }
+    };
+    sorts.map(case).into()
+}
+
+/// The entries of a dictionary's cases.
+#[derive(Clone, Copy)]
+struct Entries {
+    count: u64,
+    is_wide: bool,
+}
+
+impl Entries {
+    fn sizes(self) -> (u64, u64) {
+        if self.is_wide { (16, 100) } else { (8, 8) }
+    }
+
+    /// `name` is rbt or a peer.
+    fn contender(self, label: &str, name: &str, work: &str, flags: &str) -> Contender {
+        let (Self { count, is_wide }, (key, value)) = (self, self.sizes());
+        let command = |work: &str, flags: &str| match name {
+            "rocksdb" => format!("{work} {count} {{dir}} {key} {value}"),
+            _ => format!(
+                "worker {name} {work} {count} {{dir}} {flags} {}",
+                if is_wide { "--wide" } else { "" }
+            ),
+        };
+        let engine = match name {
+            "rbt" => Engine::Worker,
+            "rocksdb" => Engine::RocksDb,
+            _ => Engine::PeerWorker,
+        };
+        let store =
+            (work != "bulk-load").then(|| (format!("{name}-{count}-{key}"), command("load", "")));
+        Contender { store, ..contender(label, engine, command(work, flags)) }
+    }
+
+    /// `probes` is the count of lookups, and whether they follow Zipf's law.
+    fn case(
+        self,
+        name: &str,
+        work: &str,
+        probes: Option<(u64, bool)>,
+        variants: &[(&str, &str)],
+        peers: &[&str],
+    ) -> Case {
+        let (key, value) = self.sizes();
+        let ours = variants.iter().map(|(label, flags)| self.contender(label, "rbt", work, flags));
+        let theirs =
+            peers.iter().map(|label| self.contender(label, &label.to_lowercase(), work, ""));
+        let lookups = probes.map_or(String::new(), |(count, _)| format!("{count} lookups in "));
+        let description = format!("{lookups}{} entries of {key}+{value} bytes", self.count);
+        let (operations, bytes) = (
+            probes.map_or(self.count, |probes| probes.0),
+            if work == "load" { self.count * (key + value) } else { 0 },
+        );
+        let input =
+            probes.map(|(count, is_zipf)| Input::Probes { count, entries: self.count, is_zipf });
+        Case {
+            input,
+            reads_store: work != "load",
+            ..Case::new(name, description, operations, bytes, ours.chain(theirs).collect())
+        }
+    }
+}
+
+fn dictionaries(count: u64, is_wide: bool) -> Vec<Case> {
+    const PEERS: [&str; 4] = ["RocksDB", "fjall", "redb", "LMDB"];
+    let (entries, family) = (Entries { count, is_wide }, if is_wide { "wide" } else { "small" });
+    let case = |name: &str,
+                work,
+                probes,
+                variants: &[&[(&str, &str)]],
+                ours: &[&'static str],
+                ratio| Case {
+        targets: vec![target(ours, ratio, &["RocksDB"])],
+        ..entries.case(&format!("{family}/{name}"), work, probes, &variants.concat(), &PEERS)
+    };
+    // Backends and threads are compared on the small entries alone.
+    let extra =
+        |variants: &'static [(&'static str, &'static str)]| if is_wide { &[] } else { variants };
+    let mut load = case(
+        "load",
+        "load",
+        None,
+        &[&[PLAIN, ONE_THREAD], extra(&BUFFERED), extra(&DIRECT)],
+        &["rbt"],
+        if is_wide { 5.0 } else { 15.0 },
+    );
+    load.contenders.push(entries.contender("RocksDB, bulk mode", "rocksdb", "bulk-load", ""));
+    let mut search = case(
+        "search",
+        "search",
+        Some((count, false)),
+        &[&[PLAIN], extra(&[ONE_THREAD])],
+        &["rbt"],
+        if is_wide { 3.0 } else { 8.0 },
+    );
+    search.targets.extend((!is_wide).then(|| target(&["rbt"], 1.0, &["LMDB"])));
+    let gets = if is_wide { count / 2 } else { count / 8 };
+    let mut cases = vec![
+        load,
+        search,
+        case(
+            "get",
+            "get",
+            Some((gets, false)),
+            &[&[PLAIN], extra(&BUFFERED), extra(&SCHEMES)],
+            &["rbt"],
+            1.5,
+        ),
+        case(
+            "get-zipf",
+            "get",
+            Some((2 * gets, true)),
+            &[&[PLAIN], &SCHEMES],
+            &SCHEMES.map(|scheme| scheme.0),
+            2.5,
+        ),
+        case("scan", "scan", None, &[&[PLAIN], extra(&BUFFERED), extra(&DIRECT)], &["rbt"], 3.0),
+    ];
+    if !is_wide {
+        let variants = [&[PLAIN][..], &BUFFERED, &DIRECT].concat();
+        let many =
+            entries.case("small/get-many", "get-many", Some((count / 100, false)), &variants, &[]);
+        cases.push(Case { targets: vec![target(&[DIRECT[1].0], 3.0, &[DIRECT[0].0])], ..many });
+        cases.push(entries.case("small/latency", "load", None, &[("rbt", "--latency")], &[]));
+    }
+    cases
+}
+
+/// `tenfold/NAME` is compared with `NAME`.
+fn ten_times(items: u64, entries: u64) -> Vec<Case> {
+    let queue = rbt(&format!("random {} {{dir}}", 10 * items), &[PLAIN]);
+    let large = Entries { count: 10 * entries, is_wide: false };
+    let case = |work: &str, probes| {
+        large.case(&format!("tenfold/small/{work}"), work, probes, &[PLAIN], &[])
+    };
+    vec![
+        Case::new(
+            "tenfold/queue/random",
+            format!("{} of (u64, u64), random", 10 * items),
+            10 * items,
+            160 * items,
+            queue,
+        ),
+        case("load", None),
+        case("search", Some((large.count, false))),
+        case("get", Some((entries / 40, false))),
+        case("scan", None),
+    ]
+}

@@ -1,0 +1,102 @@
+//! One timed run, in a process of its own. It checks its own output, and prints a line of JSON.
+
+mod dictionary;
+#[cfg(feature = "peers")]
+mod peers;
+mod queue;
+
+use std::{collections::BTreeMap, path::PathBuf, time::Instant};
+
+use anyhow::{Result, bail};
+use rbt_core::Stats;
+use rbt_io::Backend;
+use serde::{Deserialize, Serialize};
+
+#[derive(clap::Args)]
+pub struct Job {
+    /// rbt, binary-heap, extsort, fjall, redb or lmdb
+    engine: String,
+    /// random, ascending, hold, sort, load, get, get-many, search or scan
+    work: String,
+    count: u64,
+    folder: PathBuf,
+    #[arg(long, default_value_t = 64 << 20)]
+    memory: usize,
+    #[arg(long, default_value_t = 2)]
+    threads: usize,
+    #[arg(long, default_value = "auto")]
+    backend: Backend,
+    #[arg(long)]
+    direct: bool,
+    #[arg(long, default_value = "uniform")]
+    scheme: String,
+    /// Entries of 16+100 bytes, not 8+8
+    #[arg(long)]
+    wide: bool,
+    /// The items that a hold keeps [default: half the count]
+    #[arg(long)]
+    held: Option<u64>,
+    /// Time each push or insert, and report the slowest
+    #[arg(long)]
+    latency: bool,
+}
+
+/// What a run prints.
+#[derive(Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Outcome {
+    pub seconds: f64,
+    /// Of the output. Every contender must give the same.
+    pub digest: u64,
+    /// Bytes read and written, where the engine counts them itself: the kernel's counts miss mmap
+    /// and io_uring.
+    pub traffic: Option<(u64, u64)>,
+    pub notes: BTreeMap<String, f64>,
+}
+
+impl Outcome {
+    fn with_stats(mut self, stats: &Stats) -> Self {
+        self.traffic = Some((stats.bytes_read, stats.bytes_written));
+        self
+    }
+}
+
+/// Finds the slowest of the calls that it is given, if it is on.
+struct Slowest(Option<f64>);
+
+impl Slowest {
+    fn new(job: &Job) -> Self {
+        Self(job.latency.then_some(0.0))
+    }
+
+    #[inline(always)]
+    fn time<T>(&mut self, call: impl FnOnce() -> T) -> T {
+        let start = self.0.map(|_| Instant::now());
+        let result = call();
+        if let (Some(slowest), Some(start)) = (&mut self.0, start) {
+            *slowest = slowest.max(start.elapsed().as_secs_f64());
+        }
+        result
+    }
+
+    fn into_outcome(self, digest: u64) -> Outcome {
+        let notes = self.0.map(|seconds| ("slowest call, ms".into(), 1000.0 * seconds));
+        Outcome { digest, notes: notes.into_iter().collect(), ..Outcome::default() }
+    }
+}
+
+pub fn run(job: &Job) -> Result<()> {
+    let start = Instant::now();
+    let mut outcome = match (job.engine.as_str(), job.work.as_str()) {
+        ("rbt", "random" | "ascending" | "hold") => queue::rbt_queue(job)?,
+        ("rbt", "sort") => queue::rbt_sorter(job)?,
+        ("rbt", _) => dictionary::rbt(job)?,
+        ("binary-heap", _) => queue::binary_heap(job)?,
+        #[cfg(feature = "peers")]
+        ("extsort" | "fjall" | "redb" | "lmdb", _) => peers::run(job)?,
+        (engine, _) => bail!("no engine `{engine}` is built in"),
+    };
+    outcome.seconds = start.elapsed().as_secs_f64();
+    println!("{}", serde_json::to_string(&outcome)?);
+    Ok(())
+}
