@@ -60,7 +60,7 @@ impl Options {
 
     /// The most children a node may have, from 4 to 4096.
     ///
-    /// By default it follows the budget, from 8 to 64. Only creating or compacting a store sets it.
+    /// By default it follows the budget, from 8 to 128. Only creating or compacting a store sets it.
     pub fn fan_out(mut self, children: usize) -> Self {
         self.fan_out = Some(children);
         self

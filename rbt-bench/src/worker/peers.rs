@@ -43,7 +43,7 @@ impl extsort::Sortable for Item {
 fn extsort(job: &Job) -> Result<u64> {
     let mut ledger = Ledger::default();
     let sorter = extsort::ExternalSorter::new()
-        .with_segment_size(job.memory / 16 - 1)
+        .with_segment_size(job.memory / 16)
         .with_sort_dir(job.folder.clone());
     let sorter = if job.threads > 1 { sorter.with_parallel_sort() } else { sorter };
     let items = (0..job.count).map(|index| (random_key(index), index));

@@ -2,7 +2,7 @@
 
 use std::{
     fmt, io,
-    ops::{Deref, DerefMut},
+    ops::{Deref, DerefMut, Range},
 };
 
 use super::IoBackend;
@@ -135,6 +135,13 @@ impl IoBuffer {
         let start = bytes.as_ptr().addr().wrapping_neg() % alignment;
         bytes.truncate(start + len);
         Self { bytes, start }
+    }
+
+    /// A part of the bytes, without a second allocation.
+    pub(crate) fn into_vec(mut self, part: Range<usize>) -> Vec<u8> {
+        self.bytes.truncate(self.start + part.end);
+        self.bytes.drain(..self.start + part.start);
+        self.bytes
     }
 
     /// Makes the buffer at least `len` long. Its contents may be lost.

@@ -2,7 +2,7 @@
 
 use std::cmp::Reverse;
 
-use super::{Codec, Key, take};
+use super::{Codec, Key, take, take_array};
 use crate::CodecError;
 
 const fn total_width(widths: &[Option<usize>]) -> Option<usize> {
@@ -98,11 +98,10 @@ impl<T: Codec, const N: usize> Codec for [T; N] {
         self.iter().try_for_each(|item| item.encode(out))
     }
 
-    #[inline]
+    #[inline(always)]
     fn decode(input: &mut &[u8]) -> Result<Self, CodecError> {
-        if let Some(array) = T::from_own_bytes(input, super::Private) {
-            take(input, N)?;
-            return Ok(array);
+        if let Some(convert) = T::from_own_bytes(super::Private) {
+            return Ok(convert(take_array(input)?));
         }
         let items = (0..N).map(|_| T::decode(input)).collect::<Result<Vec<T>, _>>()?;
         items.try_into().map_err(|_| CodecError::new("wrong array length"))

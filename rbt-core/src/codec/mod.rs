@@ -66,7 +66,7 @@ pub trait Codec: Sized {
     }
 
     /// Reverses [`encode_last`](Self::encode_last).
-    #[inline]
+    #[inline(always)]
     fn decode_last(mut input: &[u8]) -> Result<Self, CodecError> {
         let value = Self::decode(&mut input)?;
         if input.is_empty() { Ok(value) } else { Err(CodecError::new("bytes are left over")) }
@@ -82,7 +82,7 @@ pub trait Codec: Sized {
     /// Reverses `as_own_bytes`.
     #[doc(hidden)]
     #[inline]
-    fn from_own_bytes<const N: usize>(_input: &[u8], _: Private) -> Option<[Self; N]> {
+    fn from_own_bytes<const N: usize>(_: Private) -> Option<fn([u8; N]) -> [Self; N]> {
         None
     }
 }

@@ -66,8 +66,8 @@ scalar!(
         Some(items)
     },
     #[inline]
-    fn from_own_bytes<const N: usize>(input: &[u8], _: Private) -> Option<[u8; N]> {
-        input.first_chunk().copied()
+    fn from_own_bytes<const N: usize>(_: Private) -> Option<fn([u8; N]) -> [u8; N]> {
+        Some(|bytes| bytes)
     }
 );
 scalar!(u16, u16, |n| n, Some);

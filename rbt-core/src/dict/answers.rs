@@ -67,7 +67,7 @@ impl Spool {
 
     fn turn_over(&mut self, store: &mut Store) -> Result<()> {
         if let Some(&span) = self.spilled.front() {
-            self.reading = store.read(span, Part::Block)?;
+            self.reading = store.read(span, Part::Block)?.into_owned();
             self.spilled.pop_front();
             store.free(span.range());
         } else {

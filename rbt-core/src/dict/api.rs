@@ -33,7 +33,7 @@ pub struct Tree<K, V> {
     types: PhantomData<fn(K, V) -> (K, V)>,
 }
 
-pub(super) fn decode<K: Codec, V: Codec>(record: Option<(&[u8], &[u8])>) -> Result<Option<(K, V)>> {
+fn decode<K: Codec, V: Codec>(record: Option<(&[u8], &[u8])>) -> Result<Option<(K, V)>> {
     let Some((key, value)) = record else { return Ok(None) };
     Ok(Some((K::decode_last(key)?, V::decode_last(value)?)))
 }

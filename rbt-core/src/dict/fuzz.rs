@@ -72,7 +72,7 @@ fn a_table_decodes_to_nodes_that_encode_again_or_to_nothing() {
     let (mut rng, mut accepted) = (SmallRng::seed_from_u64(2), 0);
     let mut dict = specimen(Layout::of::<Vec<u8>, Vec<u8>>());
     let (home, level) = (dict.tree[ROOT].home().unwrap(), dict.tree[ROOT].level);
-    let original = dict.tree.store.read(home, Part::Table).unwrap();
+    let original = dict.tree.store.read(home, Part::Table).unwrap().into_owned();
     for _ in 0..rounds() {
         let decoded =
             Node::<Messages>::decode_table(&mutate(&original, usize::MAX, &mut rng), level);
@@ -112,7 +112,7 @@ fn a_segment_reads_as_messages_or_as_damage() {
             let key = rng.random_range(0..1000u32).to_be_bytes();
             let mut probe =
                 Probe { layout, key: &key, drawn: dict.drawn(&key), value: &mut Vec::new() };
-            let found = probe.find(&mut dict.tree.store, &mut dict.cache, &run).map(drop);
+            let found = probe.find(&mut dict.tree.store, &mut dict.cache, std::slice::from_ref(&run)).map(drop);
             for result in [found, dict.resolve(ROOT, vec![original.clone(), run], |_, _, _| {})] {
                 assert!(matches!(result, Ok(()) | Err(Error::Damaged { .. })));
                 refused += u64::from(result.is_err());

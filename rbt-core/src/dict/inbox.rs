@@ -2,7 +2,6 @@
 
 use std::hash::{BuildHasher, RandomState};
 
-use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 use crate::{
     EncodeAs, Result,
@@ -117,10 +116,10 @@ impl Inbox {
     /// The slot that holds `key`, or the free one where it would go.
     #[inline]
     fn slot_of(&self, key: &[u8]) -> usize {
-        let (mask, Window { bytes, entries, .. }) = (self.slots.len() - 1, &self.window);
-        let mut slot = xxh3_64_with_seed(key, self.salt) as usize & mask;
+        let mask = self.slots.len() - 1;
+        let mut slot = super::drawn(key, self.salt) as usize & mask;
         while let Some(position) = (self.slots[slot] as usize).checked_sub(1)
-            && bytes[key_range(&entries[position])] != *key
+            && !self.window.has_key(&self.window.entries[position], key)
         {
             slot = (slot + 1) & mask;
         }

@@ -2,15 +2,16 @@
 
 use std::{fmt, iter::FusedIterator, marker::PhantomData};
 
-use super::{Dict, api::decode, scan::Scan};
+use super::{Dict, scan::Scan};
 use crate::{Codec, Error, Result, run::KeyRange};
 
 /// Entries in key order, from either end. It ends after an error.
 #[must_use = "iterators are lazy"]
 pub struct Entries<'a, K, V> {
     dict: &'a mut Dict,
-    /// The scans from the front and from the back, until they meet.
+    /// The scans from the front and from the back.
     scans: Option<[Scan; 2]>,
+    has_ended: bool,
     error: Option<Error>,
     types: PhantomData<fn() -> (K, V)>,
 }
@@ -21,23 +22,31 @@ impl<'a, K: Codec, V: Codec> Entries<'a, K, V> {
         let scans = plan.as_ref().ok().map(|(range, lowest)| {
             [false, true].map(|is_reverse| Scan::new(range.clone(), is_reverse, *lowest))
         });
-        Self { dict, scans, error: plan.err(), types: PhantomData }
+        Self { dict, scans, has_ended: false, error: plan.err(), types: PhantomData }
+    }
+
+    /// The next record as encoded. An error is left in `self.error`, which keeps this path lean.
+    #[inline(always)]
+    fn advance(&mut self, is_reverse: bool) -> Option<(&[u8], &[u8])> {
+        let [front, back] = self.scans.as_mut().filter(|_| !self.has_ended)?;
+        let (scan, other) = if is_reverse { (back, &*front) } else { (front, &*back) };
+        let met = other.current(self.dict.layout).map(|(key, _)| key);
+        let is_new = |(key, _): &(&[u8], &[u8])| met.is_none_or(|met| if is_reverse { *key > met } else { *key < met });
+        let record = scan.next(self.dict).map_err(|error| self.error = Some(error)).ok().flatten().filter(is_new);
+        self.has_ended = record.is_none();
+        record
     }
 
     #[inline(always)]
     fn step(&mut self, is_reverse: bool) -> Option<Result<(K, V)>> {
-        let Some([front, back]) = &mut self.scans else { return self.error.take().map(Err) };
-        let (scan, other) = if is_reverse { (back, &*front) } else { (front, &*back) };
-        let met = other.current(self.dict.layout).map(|(key, _)| key);
-        let is_new = |(key, _): &(&[u8], &[u8])| {
-            met.is_none_or(|met| if is_reverse { *key > met } else { *key < met })
-        };
-        let item =
-            scan.next(self.dict).and_then(|record| decode(record.filter(is_new))).transpose();
-        if !matches!(item, Some(Ok(_))) {
-            self.scans = None;
+        let Some((key, value)) = self.advance(is_reverse) else { return self.error.take().map(Err) };
+        match (K::decode_last(key), V::decode_last(value)) {
+            (Ok(key), Ok(value)) => Some(Ok((key, value))),
+            (Err(error), _) | (_, Err(error)) => {
+                self.has_ended = true;
+                Some(Err(error.into()))
+            }
         }
-        item
     }
 }
 

@@ -18,7 +18,7 @@ impl Dict {
         if is_tidy && input.deletes == 0 && self.has_searches(input) && self.promoter.is_none() {
             return self.answer_in_place(leaf);
         }
-        let pieces = match input.put_bytes > self.plan.node / 2 {
+        let pieces = match input.put_bytes > self.plan.node / 4 * 3 {
             true => input.put_bytes.div_ceil(self.plan.node / 4),
             false => 1,
         };

@@ -1,6 +1,6 @@
 //! Immediate lookups: down the key's path, newest run first, until a write or the key's home.
 
-use std::mem;
+use std::{mem, slice};
 
 use super::Dict;
 use crate::{
@@ -66,10 +66,10 @@ impl Dict {
             let pending =
                 &buffer.pending[..mem::replace(&mut older, usize::MAX).min(buffer.pending.len())];
             let is_home = drawn >= buffer.floors.drawn;
-            let residents =
-                Some(&buffer.residents.run).filter(|_| is_home || buffer.residents.hot_bytes > 0);
-            for run in pending.iter().rev().chain(residents) {
-                if let Some(found) = probe.find(store, &mut self.cache, run)? {
+            let may_rest_here = is_home || buffer.residents.hot_bytes > 0;
+            let residents = &slice::from_ref(&buffer.residents.run)[..may_rest_here.into()];
+            for runs in [pending, residents] {
+                if let Some(found) = probe.find(store, &mut self.cache, runs)? {
                     return Ok(Some(found));
                 }
             }

@@ -59,7 +59,7 @@ impl Plan {
         Self {
             geometry: Geometry { block_size, page_size, batch_size: (spare / 128).min(1 << 20) },
             limits: Limits {
-                fan_out: header.fan_out.unwrap_or((blocks / 4).clamp(8, 64)),
+                fan_out: header.fan_out.unwrap_or((blocks / 4).clamp(8, 128)),
                 table_memory: spare / 24,
                 splitter_memory: memory / 16,
             },

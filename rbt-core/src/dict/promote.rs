@@ -91,19 +91,15 @@ impl Dict {
             .push(self.layout, Message { key, action: Action::Put { value: &self.value, raised } });
     }
 
-    /// After a lazy search at node `id` has been answered by `write`.
-    #[inline]
-    pub(super) fn promote_searched(&mut self, id: NodeId, write: &mut Message) {
-        if self.promoter.is_some()
-            && let Action::Put { value, raised } = &mut write.action
-            && let Some(new) =
-                self.raise(self.drawn(write.key), *raised, write.key.len() + value.len())
-        {
-            *raised = new;
-            if id != ROOT && new > self.tree[ROOT].buffer.floors.raised {
-                self.nominate(write.key, new);
-            }
+    /// After a lazy search at node `id` has been answered by `write`, which it returns raised.
+    #[inline(never)]
+    pub(super) fn promote_searched<'a>(&mut self, id: NodeId, write: Message<'a>) -> Message<'a> {
+        let Message { key, action: Action::Put { value, raised } } = write else { return write };
+        let Some(raised) = self.raise(self.drawn(key), raised, key.len() + value.len()) else { return write };
+        if id != ROOT && raised > self.tree[ROOT].buffer.floors.raised {
+            self.nominate(key, raised);
         }
+        Message { key, action: Action::Put { value, raised } }
     }
 
     /// After a search has been answered by a lookup, which rewrites nothing.

@@ -3,7 +3,7 @@
 use super::Dict;
 use crate::{
     Result,
-    record::{order::compare, wire::Reader},
+    record::wire::Reader,
     run::{
         Action, Format, KeyRange, Merge, Message, Reading, Run, RunWriter, Segment, Tally, Window,
     },
@@ -15,6 +15,10 @@ use crate::{
 pub(super) trait Sink: FnMut(&mut Dict, Message, u64) {}
 
 impl<F: FnMut(&mut Dict, Message, u64)> Sink for F {}
+
+pub(super) fn into_run(writer: &mut RunWriter) -> impl Sink {
+    |dict: &mut Dict, message: Message, drawn| writer.push(&mut dict.tree.store, message, drawn)
+}
 
 impl Dict {
     /// Merges the runs of node `id`, oldest first, and frees them.
@@ -68,41 +72,34 @@ impl Dict {
 
     /// The last write of a window may have more messages coming, so it is `carried` to the next.
     /// An empty window flushes it. Windows that a merge gives are never empty.
-    #[inline]
-    pub(super) fn resolve_window(
-        &mut self,
-        id: NodeId,
-        window: &Window,
-        carried: &mut Vec<u8>,
-        sink: &mut impl Sink,
-    ) {
-        let (layout, mut carried_on) = (self.layout, Vec::new());
-        let mut latest = Format::tagged(layout).read(&mut Reader(carried));
-        for mut message in window.entries.iter().filter_map(|entry| window.message(layout, entry)) {
-            if let Some(done) = latest.take_if(|write| compare(write.key, message.key).is_ne()) {
-                sink(self, done, self.drawn(done.key));
+    #[inline(never)]
+    pub(super) fn resolve_window(&mut self, id: NodeId, window: &Window, carried: &mut Vec<u8>, sink: &mut impl Sink) {
+        let (layout, mut entries, before) = (self.layout, &window.entries[..], std::mem::take(carried));
+        let mut carried_in = Format::tagged(layout).read(&mut Reader(&before));
+        while let Some(mut message) = carried_in.take().or_else(|| window.message(layout, entries.split_off_first()?)) {
+            while !message.is_search() && entries.first().is_some_and(|next| window.has_key(next, message.key)) {
+                let next = entries.split_off_first().and_then(|next| window.message(layout, next));
+                message = next.map_or(message, |next| self.follow(id, message, next));
             }
-            match (&mut message.action, &mut latest) {
-                (Action::Search { .. }, None) => sink(self, message, self.drawn(message.key)),
-                (Action::Search { ticket }, Some(write)) => {
-                    self.answer(id, *ticket, write.key, write.value());
-                    self.promote_searched(id, write);
-                }
-                (action, latest) => {
-                    // A record that is overwritten is as hot as before.
-                    if let (Action::Put { raised, .. }, Some(older)) = (action, &latest) {
-                        *raised = older.raised().max(*raised);
-                    }
-                    *latest = Some(message);
-                }
+            if entries.is_empty() && !window.entries.is_empty() && !message.is_search() {
+                return Format::tagged(layout).put(carried, message);
             }
+            sink(self, message, self.drawn(message.key));
         }
-        match latest {
-            Some(last) if window.entries.is_empty() => sink(self, last, self.drawn(last.key)),
-            Some(last) => Format::tagged(layout).put(&mut carried_on, last),
-            None => {}
+    }
+
+    /// The write that stands once `next` has come after `write`, to the same key.
+    #[inline(always)]
+    fn follow<'a>(&mut self, id: NodeId, write: Message<'a>, next: Message<'a>) -> Message<'a> {
+        match next.action {
+            Action::Search { ticket } => {
+                self.answer(id, ticket, write.key, write.value());
+                if self.promoter.is_some() { self.promote_searched(id, write) } else { write }
+            }
+            // A record that is overwritten is as hot as before.
+            Action::Put { value, raised } => Message { action: Action::Put { value, raised: raised.max(write.raised()) }, ..next },
+            Action::Delete => next,
         }
-        *carried = carried_on;
     }
 
     /// Ends a delete or a search that has reached its key's home and found nothing there.
@@ -126,9 +123,7 @@ impl Dict {
         }
         let runs = self.tree[id].buffer.pending.split_off(start);
         let mut writer = self.writer(id, Tally::of(&runs));
-        self.consume(id, runs, |dict, message, drawn| {
-            writer.push(&mut dict.tree.store, message, drawn)
-        })?;
+        self.consume(id, runs, into_run(&mut writer))?;
         self.append_run(id, &mut writer);
         Ok(())
     }

@@ -2,10 +2,10 @@
 
 use std::mem;
 
-use super::{Dict, resolve::tier_start};
+use super::{Dict, resolve::{into_run, tier_start}};
 use crate::{
     Result,
-    run::{Message, Run, Tally, Window},
+    run::{Run, Tally, Window},
     tree::{ROOT, empty_root},
 };
 
@@ -45,12 +45,11 @@ impl Dict {
         window.sort(self.layout);
         let mut writer =
             self.writer(ROOT, Tally { deletes: self.inbox.needs_tags.into(), ..Tally::default() });
-        let mut sink = |dict: &mut Dict, message: Message, drawn| {
-            writer.push(&mut dict.tree.store, message, drawn)
-        };
+        let mut sink = into_run(&mut writer);
         let mut carried = Vec::new();
         self.resolve_window(ROOT, &window, &mut carried, &mut sink);
         self.resolve_window(ROOT, &Window::default(), &mut carried, &mut sink);
+        drop(sink);
         self.append_run(ROOT, &mut writer);
         window.bytes.clear();
         window.bytes.shrink_to(self.plan.inbox);

@@ -6,8 +6,8 @@ use std::ops::Range;
 use super::Dict;
 use crate::{
     Result,
-    record::{Layout, order::compare, sort::key_range},
-    run::{KeyRange, Merge, Reading, Run},
+    record::{Layout, sort::{is_marked, key_range}},
+    run::{KeyRange, Merge, Message, Reading, Run},
     tree::ROOT,
 };
 
@@ -142,12 +142,8 @@ fn keep_live(merge: &mut Merge, dict: &Dict, lowest_priority: u64) {
     for at in 0..window.entries.len() {
         let entry = window.entries[at];
         let key = &window.bytes[key_range(&entry)];
-        let is_replaced = window
-            .entries
-            .get(at + 1)
-            .is_some_and(|next| compare(key, &window.bytes[key_range(next)]).is_eq());
-        let is_live = !is_replaced
-            && window.message(dict.layout, &entry).is_some_and(|write| write.value().is_some())
+        let is_live = !window.entries.get(at + 1).is_some_and(|next| window.has_key(next, key))
+            && (!is_marked(&entry) || window.message(dict.layout, &entry).and_then(Message::value).is_some())
             && (lowest_priority == 0 || dict.drawn(key) >= lowest_priority);
         window.entries[kept] = entry;
         kept += usize::from(is_live);

@@ -24,6 +24,11 @@ pub(crate) fn compare(a: &[u8], b: &[u8]) -> Ordering {
     })
 }
 
+#[inline(always)]
+pub(crate) fn is_equal(a: &[u8], b: &[u8]) -> bool {
+    word(a) == word(b) && a.len() == b.len() && (a.len() <= 8 || a[8..] == b[8..])
+}
+
 #[inline]
 pub(crate) fn common_prefix(a: &[u8], b: &[u8]) -> usize {
     let mut len = 0;
@@ -57,6 +62,7 @@ mod tests {
         for _ in 0..100_000 {
             let (a, b) = (key(), key());
             assert_eq!(compare(&a, &b), a.cmp(&b));
+            assert_eq!(is_equal(&a, &b), a == b);
             if a < b {
                 assert!(*a < *separator(&a, &b) && *separator(&a, &b) <= *b);
             }

@@ -25,6 +25,8 @@ pub(crate) struct Cache {
     /// Blocks, filters, indexes: in the order they give way.
     classes: [Class; 3],
     refused_filters: u32,
+    /// The checksums of blocks that were missed lately.
+    missed: Vec<u32>,
 }
 
 #[derive(Default)]
@@ -91,7 +93,7 @@ impl Class {
 
 impl Cache {
     pub fn new(limit: usize) -> Self {
-        Self { limit, classes: Default::default(), refused_filters: 0 }
+        Self { limit, classes: Default::default(), refused_filters: 0, missed: Vec::new() }
     }
 
     pub fn clear(&mut self) {
@@ -113,6 +115,13 @@ impl Cache {
         })
     }
 
+    /// As `get`, but it does not count as a use.
+    #[inline]
+    pub fn peek_filter<'a>(&'a self, segment: &'a Segment) -> Option<&'a [u8]> {
+        let (span, filters) = (segment.filter_span(), &self.classes[class_of(Part::Filter)]);
+        segment.held_part(span).or_else(|| Some(&filters.entries.get(&span.offset)?.bytes))
+    }
+
     /// Calls `look` on a part of a segment, reading it in if need be.
     #[inline]
     pub fn with<T>(
@@ -128,8 +137,21 @@ impl Cache {
         }
         let bytes = segment.read(store, span, part)?;
         let seen = look(&bytes);
-        self.insert(span, part, bytes);
+        if part != Part::Block || self.admits_block(span) {
+            self.insert(span, part, bytes.into_owned());
+        }
         Ok(seen)
+    }
+
+    /// A full cache takes a block only on its second miss in a short while. Taking every one would
+    /// cost a copy each, and push out blocks that are wanted more.
+    fn admits_block(&mut self, block: Span) -> bool {
+        if self.classes[0].memory + 2 * (block.len as usize + ENTRY_OVERHEAD) < self.room_for_blocks() {
+            return true;
+        }
+        self.missed.resize((self.limit >> 13).clamp(16, 1 << 20), 0);
+        let slot = block.checksum as usize % self.missed.len();
+        std::mem::replace(&mut self.missed[slot], block.checksum) == block.checksum
     }
 
     /// Whether a filter that is not here should be read.

@@ -96,7 +96,7 @@ impl Cursor {
     }
 
     /// Where, among the messages not yet taken, `is_before` stops holding.
-    #[inline]
+    #[inline(always)]
     pub fn partition(&self, is_before: impl Fn(&[u8]) -> bool) -> usize {
         self.rest.start
             + self.starts[self.rest.clone()].partition_point(|&start| is_before(self.key_at(start)))

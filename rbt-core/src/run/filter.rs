@@ -2,34 +2,60 @@
 //! a probe is one cache miss. At ten bits a key, about 1.4% of absent keys pass.
 
 const BITS_PER_KEY: usize = 10;
-const CELL: usize = 16;
 
-/// The cell and the bits for a key. Its drawn priority serves as its hash, but the high bits of
-/// that decide which node it is in, so the cell comes from the low ones.
-#[inline(always)]
-fn place(drawn: u64, cells: usize) -> (usize, u128) {
-    let cell = ((drawn & 0xFFFF_FFFF) * cells as u64) >> 32;
-    let mixed = drawn.wrapping_mul(0x9E37_79B9_7F4A_7C15);
-    let bit = |shift: u32| 1u64 << ((mixed >> shift) % 64);
-    let (low, high) = (bit(58) | bit(52) | bit(46), bit(40) | bit(34) | bit(28));
-    (cell as usize, u128::from(high) << 64 | u128::from(low))
+type Cell = [u8; 16];
+pub(super) const EMPTY: Cell = [0; 16];
+pub(super) const FULL: Cell = [0xFF; 16];
+
+/// A key's drawn priority serves as its hash. The high bits of that decide which node it is in,
+/// so the cell comes from the low ones.
+#[derive(Clone, Copy)]
+pub(super) struct Key {
+    low_half: u32,
+    bits: [u64; 2],
+}
+
+impl Key {
+    #[inline(always)]
+    pub fn new(drawn: u64) -> Self {
+        let mixed = drawn.wrapping_mul(0x9E37_79B9_7F4A_7C15);
+        let bit = |shift: u32| 1u64 << ((mixed >> shift) % 64);
+        Self { low_half: drawn as u32, bits: [bit(58) | bit(52) | bit(46), bit(40) | bit(34) | bit(28)] }
+    }
+
+    #[inline(always)]
+    fn place(self, cells: usize) -> usize {
+        ((u64::from(self.low_half) * cells as u64) >> 32) as usize
+    }
+
+    #[inline(always)]
+    pub fn cell_in(self, filter: &[u8]) -> &Cell {
+        let cells = filter.as_chunks().0;
+        cells.get(self.place(cells.len())).unwrap_or(&EMPTY)
+    }
+
+    #[inline(always)]
+    pub fn is_in(self, cell: &Cell) -> bool {
+        let bits = u128::from(self.bits[1]) << 64 | u128::from(self.bits[0]);
+        u128::from_le_bytes(*cell) & bits == bits
+    }
 }
 
 pub(super) fn append(out: &mut Vec<u8>, keys: &[u64]) {
-    let start = out.len();
-    out.resize(start + (keys.len() * BITS_PER_KEY).div_ceil(8 * CELL) * CELL, 0);
-    let cells = out[start..].as_chunks_mut::<CELL>().0;
-    for &drawn in keys {
-        let (cell, bits) = place(drawn, cells.len());
-        cells[cell] = (u128::from_le_bytes(cells[cell]) | bits).to_le_bytes();
+    let (start, count) = (out.len(), (keys.len() * BITS_PER_KEY).div_ceil(8 * size_of::<Cell>()));
+    out.resize(start + count * size_of::<Cell>(), 0);
+    let cells: &mut [[[u8; 8]; 2]] = out[start..].as_chunks_mut().0.as_chunks_mut().0;
+    for key in keys.iter().copied().map(Key::new) {
+        for (half, bits) in cells[key.place(count)].iter_mut().zip(key.bits) {
+            *half = (u64::from_le_bytes(*half) | bits).to_le_bytes();
+        }
     }
 }
 
 #[inline(always)]
 pub(crate) fn may_contain(filter: &[u8], drawn: u64) -> bool {
-    let cells = filter.as_chunks::<CELL>().0;
-    let (cell, bits) = place(drawn, cells.len());
-    cells.get(cell).is_some_and(|&cell| u128::from_le_bytes(cell) & bits == bits)
+    let key = Key::new(drawn);
+    key.is_in(key.cell_in(filter))
 }
 
 #[cfg(test)]

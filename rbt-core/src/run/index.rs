@@ -1,6 +1,8 @@
 //! The sparse index of a segment: where each block is, its checksum, and a key that starts it.
 //! It is searched in its stored form.
 
+use std::hint::select_unpredictable;
+
 use super::Segment;
 use crate::{record::order::compare, store::Span};
 
@@ -90,13 +92,21 @@ impl<'a> Index<'a> {
         Span { offset: segment.offset() + u64::from(start), len, checksum }
     }
 
+    /// Touches all its cache lines at once. A search of a cold index would wait for them in turn.
+    #[inline]
+    pub fn warmed(self) -> Self {
+        super::warm(self.rows.as_flattened().as_flattened());
+        super::warm(self.keys);
+        self
+    }
+
     /// The block that would hold the write of `key`.
     #[inline]
     pub fn block_for(self, key: &[u8]) -> usize {
         let (mut low, mut len) = (0, self.len());
         while len > 1 {
             let half = len / 2;
-            low += if compare(self.separator(low + half), key).is_le() { half } else { 0 };
+            low += select_unpredictable(compare(self.separator(low + half), key).is_le(), half, 0);
             len -= half;
         }
         low

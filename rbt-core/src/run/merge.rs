@@ -10,7 +10,7 @@ use crate::{
     backend::IoBuffer,
     record::{
         Layout,
-        order::compare,
+        order::{compare, is_equal},
         sort::{Entry, entry, is_marked, key_range, sort_entries},
         wire::Reader,
     },
@@ -74,6 +74,11 @@ impl Window {
         let (key, format) = (key_range(entry), Format { layout, is_tagged: is_marked(entry) });
         let action = format.read_action(&mut Reader(&self.bytes[key.end..]))?;
         Some(Message { key: &self.bytes[key], action })
+    }
+
+    #[inline(always)]
+    pub fn has_key(&self, entry: &Entry, key: &[u8]) -> bool {
+        is_equal(&self.bytes[key_range(entry)], key)
     }
 
     pub fn clear(&mut self) {

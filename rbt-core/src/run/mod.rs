@@ -29,6 +29,12 @@ use crate::{
     store::Store,
 };
 
+/// Starts loading `bytes` into the processor's cache, by reads that do not wait for one another.
+#[inline]
+fn warm(bytes: &[u8]) {
+    std::hint::black_box(bytes.iter().step_by(64).take(64).fold(0, |sum, &byte| sum ^ byte));
+}
+
 /// Counts of the messages in a run, or in many.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Tally {

@@ -1,6 +1,6 @@
 //! A stretch of a run that is written in one piece.
 
-use std::{ops::Range, sync::Arc};
+use std::{borrow::Cow, ops::Range, sync::Arc};
 
 use super::Index;
 use crate::{
@@ -48,7 +48,7 @@ impl Segment {
 
     #[inline]
     pub fn starts_at_or_before(&self, key: &[u8]) -> bool {
-        self.first_word < word(key) || self.first_word == word(key) && *self.first <= *key
+        if self.first_word == word(key) { *self.first <= *key } else { self.first_word < word(key) }
     }
 
     pub fn is_written(&self) -> bool {
@@ -96,11 +96,9 @@ impl Segment {
         Some(&self.held.as_ref()?[(span.offset - self.offset) as usize..][..span.len as usize])
     }
 
-    /// A part of the segment, from memory or else from the backend.
-    pub fn read(&self, store: &mut Store, span: Span, part: Part) -> Result<Vec<u8>> {
-        let bytes = self
-            .held_part(span)
-            .map_or_else(|| store.read(span, part), |held| Ok(held.to_vec()))?;
+    /// Reads a part of a segment that is not held.
+    pub fn read<'a>(&self, store: &'a mut Store, span: Span, part: Part) -> Result<Cow<'a, [u8]>> {
+        let bytes = store.read(span, part)?;
         if part == Part::Index {
             self.validate_index(&bytes)?;
         }

@@ -7,7 +7,7 @@ mod span;
 mod worker;
 mod write_behind;
 
-use std::ops::Range;
+use std::{borrow::Cow, ops::Range};
 
 pub(crate) use device::Device;
 pub(crate) use pages::{PagePool, Paged};
@@ -57,8 +57,8 @@ impl Store {
 
     /// The numbers of the blocks that `bytes` touch.
     pub fn blocks(&self, bytes: &Range<u64>) -> Range<u64> {
-        let block_size = self.block_size as u64;
-        bytes.start / block_size..bytes.end.div_ceil(block_size)
+        let bits = self.block_size.trailing_zeros();
+        bytes.start >> bits..(bytes.end + self.block_size as u64 - 1) >> bits
     }
 
     /// `bytes`, widened to whole blocks.
@@ -116,18 +116,19 @@ impl Store {
         }
     }
 
-    pub fn read(&mut self, span: Span, part: Part) -> Result<Vec<u8>> {
-        let bytes = match self.prepare_read(span.range()) {
-            Some(stalled) => stalled,
-            None => {
-                let aligned = self.aligned(&span.range());
-                let len = (aligned.end - aligned.start) as usize;
-                let mut large = IoBuffer::default();
-                let buffer = if len > self.page_size { &mut large } else { &mut self.read_buffer };
-                buffer.ensure(len, self.device.alignment);
-                self.device.read_at(aligned.start, &mut buffer[..len])?;
-                buffer[(span.offset - aligned.start) as usize..][..span.len as usize].to_vec()
-            }
+    pub fn read(&mut self, span: Span, part: Part) -> Result<Cow<'_, [u8]>> {
+        let aligned = self.aligned(&span.range());
+        let (skip, len) = ((span.offset - aligned.start) as usize, (aligned.end - aligned.start) as usize);
+        let bytes = if let Some(stalled) = self.prepare_read(span.range()) {
+            Cow::Owned(stalled)
+        } else if len <= self.page_size.max(32 << 10) {
+            self.read_buffer.ensure(len, self.device.alignment);
+            self.device.read_at(aligned.start, &mut self.read_buffer[..len])?;
+            Cow::Borrowed(&self.read_buffer[skip..][..span.len as usize])
+        } else {
+            let mut large = IoBuffer::new(len, self.device.alignment);
+            self.device.read_at(aligned.start, &mut large)?;
+            Cow::Owned(large.into_vec(skip..skip + span.len as usize))
         };
         span.verify(&bytes, part)?;
         Ok(bytes)

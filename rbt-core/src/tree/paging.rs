@@ -54,8 +54,9 @@ impl<B: Buffer> Skeleton<B> {
 
     fn load(&mut self, id: NodeId) -> Result<&mut Table> {
         if let Branch::Stored(home) = self[id].branch {
+            let level = self[id].level;
             let bytes = self.store.read(home, Part::Table)?;
-            let (splitters, children) = Node::decode_table(&bytes, self[id].level)
+            let (splitters, children) = Node::decode_table(&bytes, level)
                 .ok_or_else(|| Part::Table.damaged(home.offset, Fault::Malformed))?;
             let children = children.into_iter().map(|child| self.add(child)).collect();
             self.set_children(id, splitters, children);
