@@ -11,7 +11,6 @@ use serde::{Deserialize, Serialize};
 use crate::workload::{mix, zipf};
 
 pub const SCHEMES: [&str; 4] = ["uniform", "seidel", "bitner", "decay"];
-const ZIPF_KEYS: u64 = 1_000_000;
 const FAN_OUT: usize = 8;
 
 pub fn with_scheme(options: Options, name: &str) -> Result<Options> {
@@ -41,11 +40,10 @@ pub struct SchemeResult {
 }
 
 /// `files` hold a big-endian `u32` key for each read.
-pub fn measure(files: &[PathBuf], zipf_reads: usize) -> Result<Vec<TraceResult>> {
+pub fn measure(files: &[PathBuf], zipf_keys: u64) -> Result<Vec<TraceResult>> {
     let mut traces = vec![(
         "Zipf 0.99".to_string(),
-        zipf(ZIPF_KEYS)?.take(zipf_reads).collect::<Vec<u64>>(),
-        ZIPF_KEYS,
+        zipf(zipf_keys)?.take(10 * zipf_keys as usize).collect::<Vec<u64>>(), zipf_keys,
     )];
     for file in files {
         let reads: Vec<u32> =
@@ -89,6 +87,8 @@ fn replay(scheme: &str, reads: &[u64], keys: u64, node_size: usize) -> Result<Sc
         Options::default().node_size(node_size).fan_out(FAN_OUT).block_size(256).threads(1).seed(1);
     let mut tree = Tree::<u64, u64>::open(MemoryBackend::new(), with_scheme(options, scheme)?)?;
     (0..keys).try_for_each(|key| tree.insert(&mix(key), &key))?;
+    // A flush with a delete to apply empties the root of what the load left there.
+    tree.delete(&mix(keys)).and_then(|()| tree.flush())?;
     let mut frequencies = vec![0u32; keys as usize];
     reads.iter().for_each(|&key| frequencies[key as usize] += 1);
     let (warm_up, measured) = reads.split_at(reads.len() / 2);

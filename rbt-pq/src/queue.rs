@@ -37,13 +37,13 @@ impl<K: Key, V: Codec> PriorityQueue<K, V> {
     }
 
     /// Adds an item.
-    #[inline]
+    #[inline(always)]
     pub fn push(&mut self, key: K, value: V) -> Result<()> {
         self.push_ref(&key, &value)
     }
 
     /// Adds an item from borrowed parts, such as a `&str` for a `String`.
-    #[inline]
+    #[inline(always)]
     pub fn push_ref(
         &mut self,
         key: &(impl EncodeAs<K> + ?Sized),
@@ -64,7 +64,7 @@ impl<K: Key, V: Codec> PriorityQueue<K, V> {
     }
 
     /// Removes the smallest item.
-    #[inline]
+    #[inline(always)]
     pub fn pop_min(&mut self) -> Result<Option<(K, V)>> {
         decode(self.raw.pop::<K, V>()?)
     }

@@ -96,9 +96,12 @@ fn run<const K: usize, const V: usize>(job: &Job) -> Result<Outcome> {
             tree.flush()?;
             tree.answers().try_for_each(|answer| digest.found(answer?.value))?;
         }
-        "scan" => tree
-            .iter()
-            .try_for_each(|entry| entry.map(|(key, value)| digest.scanned(&key, &value))?)?,
+        "scan" => {
+            let mut entries = tree.iter();
+            while let Some((key, value)) = entries.next_encoded()? {
+                digest.scanned(key, value)?;
+            }
+        }
         other => bail!("no work is called `{other}`"),
     }
     let (mut outcome, stats) = (slowest.into_outcome(digest.sum), tree.stats());

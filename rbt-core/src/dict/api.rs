@@ -178,17 +178,11 @@ impl<K: Key, V: Codec> Tree<K, V> {
                 values.push(None);
             }
             group.sort_unstable_by(|a, b| compare(&bytes[a.0.clone()], &bytes[b.0.clone()]));
-            let mut prefetched = 0;
-            for (at, (key, position)) in group.iter().enumerate() {
-                if at == prefetched && self.dict.tree.store.device.is_asynchronous {
-                    prefetched += self
-                        .dict
-                        .prefetch(group[at..].iter().map(|(key, _)| &bytes[key.clone()]))?;
-                }
-                if self.dict.get(&bytes[key.clone()])? {
-                    values[*position] = Some(V::decode_last(&self.dict.value)?);
-                }
-            }
+            let sorted: Vec<&[u8]> = group.iter().map(|(key, _)| &bytes[key.clone()]).collect();
+            self.dict.get_sorted(&sorted, |at, value| {
+                values[group[at].1] = Some(V::decode_last(value)?);
+                Ok(())
+            })?;
         }
         Ok(values)
     }

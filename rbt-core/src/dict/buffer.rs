@@ -55,6 +55,14 @@ impl Messages {
         std::iter::once(&self.residents.run).chain(&self.pending)
     }
 
+    /// Where a lookup must look, in turn: the `older` oldest pending runs, and perhaps the residents.
+    #[inline]
+    pub fn runs_to_ask(&self, older: usize, drawn: u64) -> [&[Run]; 2] {
+        let may_rest_here = drawn >= self.floors.drawn || self.residents.hot_bytes > 0;
+        let residents = std::slice::from_ref(&self.residents.run);
+        [&self.pending[..older.min(self.pending.len())], &residents[..may_rest_here.into()]]
+    }
+
     pub fn runs_mut(&mut self) -> impl Iterator<Item = &mut Run> {
         std::iter::once(&mut self.residents.run).chain(&mut self.pending)
     }

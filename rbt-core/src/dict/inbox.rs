@@ -1,6 +1,5 @@
 //! The newest messages, in the order they came. When it fills it is sorted into a run of the root.
 
-use std::hash::{BuildHasher, RandomState};
 
 
 use crate::{
@@ -15,17 +14,16 @@ use crate::{
 pub(super) struct Inbox {
     pub window: Window,
     pub needs_tags: bool,
-    /// Open addressing: one more than the position of each key's newest write. It is brought up
-    /// to date by lookups, so a load does not pay for it.
-    slots: Vec<u32>,
+    /// Open addressing: the low half of each key's drawn priority, and one more than the position
+    /// of its newest write. It is brought up to date by lookups, so a load does not pay for it.
+    slots: Vec<(u32, u32)>,
     indexed: usize,
-    salt: u64,
+    seed: u64,
 }
 
 impl Inbox {
-    pub fn new() -> Self {
-        let salt = RandomState::new().hash_one(0);
-        Self { window: Window::default(), needs_tags: false, slots: Vec::new(), indexed: 0, salt }
+    pub fn new(seed: u64) -> Self {
+        Self { window: Window::default(), needs_tags: false, slots: Vec::new(), indexed: 0, seed }
     }
 
     pub fn is_empty(&self) -> bool {
@@ -39,7 +37,9 @@ impl Inbox {
 
     pub fn clear(&mut self) {
         self.window.clear();
-        self.slots.clear();
+        // A full inbox will need them all again; a scan's scrap should not pay to clear them.
+        self.slots.truncate((4 * self.indexed).next_power_of_two());
+        self.slots.fill((0, 0));
         (self.needs_tags, self.indexed) = (false, 0);
     }
 
@@ -79,12 +79,12 @@ impl Inbox {
 
     /// The position of the newest write of `key`, and what it does.
     #[inline]
-    pub fn find(&mut self, layout: Layout, key: &[u8]) -> Option<(usize, Action<'_>)> {
+    pub fn find(&mut self, layout: Layout, key: &[u8], drawn: u64) -> Option<(usize, Action<'_>)> {
         if self.is_empty() {
             return None;
         }
         self.catch_up(layout);
-        let position = (self.slots[self.slot_of(key)] as usize).checked_sub(1)?;
+        let position = (self.slots[self.slot_of(key, drawn as u32)].1 as usize).checked_sub(1)?;
         Some((position, self.window.message(layout, &self.window.entries[position])?.action))
     }
 
@@ -96,30 +96,30 @@ impl Inbox {
         self.window.bytes[end - 8..end].copy_from_slice(&raised.to_le_bytes());
     }
 
+    #[inline]
     fn catch_up(&mut self, layout: Layout) {
         let count = self.window.entries.len();
-        if self.slots.len() < 2 * count {
-            let size = (3 * count).next_power_of_two();
-            self.slots.clear();
-            self.slots.resize(size, 0);
+        if self.slots.len() * 3 < count * 4 + 4 {
+            self.slots = vec![(0, 0); (2 * count).next_power_of_two()];
             self.indexed = 0;
         }
         for position in std::mem::replace(&mut self.indexed, count)..count {
             let message = self.window.message(layout, &self.window.entries[position]);
             if let Some(write) = message.filter(|message| !message.is_search()) {
-                let slot = self.slot_of(write.key);
-                self.slots[slot] = position as u32 + 1;
+                let tag = super::drawn(write.key, self.seed) as u32;
+                let slot = self.slot_of(write.key, tag);
+                self.slots[slot] = (tag, position as u32 + 1);
             }
         }
     }
 
     /// The slot that holds `key`, or the free one where it would go.
     #[inline]
-    fn slot_of(&self, key: &[u8]) -> usize {
-        let mask = self.slots.len() - 1;
-        let mut slot = super::drawn(key, self.salt) as usize & mask;
-        while let Some(position) = (self.slots[slot] as usize).checked_sub(1)
-            && !self.window.has_key(&self.window.entries[position], key)
+    fn slot_of(&self, key: &[u8], tag: u32) -> usize {
+        let (mask, window) = (self.slots.len() - 1, &self.window);
+        let mut slot = tag as usize & mask;
+        while let (other, after @ 1..) = self.slots[slot]
+            && !(other == tag && window.has_key(&window.entries[after as usize - 1], key))
         {
             slot = (slot + 1) & mask;
         }

@@ -25,28 +25,38 @@ impl<'a, K: Codec, V: Codec> Entries<'a, K, V> {
         Self { dict, scans, has_ended: false, error: plan.err(), types: PhantomData }
     }
 
-    /// The next record as encoded. An error is left in `self.error`, which keeps this path lean.
+    /// The next key and value as encoded, without allocating. A string or a `Vec<u8>` is encoded
+    /// as its own bytes.
+    #[inline]
+    pub fn next_encoded(&mut self) -> Result<Option<(&[u8], &[u8])>> {
+        self.advance(false)
+    }
+
     #[inline(always)]
-    fn advance(&mut self, is_reverse: bool) -> Option<(&[u8], &[u8])> {
-        let [front, back] = self.scans.as_mut().filter(|_| !self.has_ended)?;
+    fn advance(&mut self, is_reverse: bool) -> Result<Option<(&[u8], &[u8])>> {
+        let Some([front, back]) = self.scans.as_mut().filter(|_| !self.has_ended) else {
+            return self.error.take().map_or(Ok(None), Err);
+        };
         let (scan, other) = if is_reverse { (back, &*front) } else { (front, &*back) };
         let met = other.current(self.dict.layout).map(|(key, _)| key);
         let is_new = |(key, _): &(&[u8], &[u8])| met.is_none_or(|met| if is_reverse { *key > met } else { *key < met });
-        let record = scan.next(self.dict).map_err(|error| self.error = Some(error)).ok().flatten().filter(is_new);
+        self.has_ended = true;
+        let record = scan.next(self.dict)?.filter(is_new);
         self.has_ended = record.is_none();
-        record
+        Ok(record)
     }
 
     #[inline(always)]
     fn step(&mut self, is_reverse: bool) -> Option<Result<(K, V)>> {
-        let Some((key, value)) = self.advance(is_reverse) else { return self.error.take().map(Err) };
-        match (K::decode_last(key), V::decode_last(value)) {
-            (Ok(key), Ok(value)) => Some(Ok((key, value))),
-            (Err(error), _) | (_, Err(error)) => {
-                self.has_ended = true;
-                Some(Err(error.into()))
-            }
-        }
+        let error = match self.advance(is_reverse) {
+            Ok(record) => match record.map(|(key, value)| (K::decode_last(key), V::decode_last(value)))? {
+                (Ok(key), Ok(value)) => return Some(Ok((key, value))),
+                (Err(error), _) | (_, Err(error)) => error.into(),
+            },
+            Err(error) => error,
+        };
+        self.has_ended = true;
+        Some(Err(error))
     }
 }
 

@@ -12,6 +12,7 @@ mod deletemin;
 mod fill_buffer;
 #[cfg(test)]
 mod fuzz;
+mod get_many;
 mod header;
 mod inbox;
 mod inspect;
@@ -76,6 +77,8 @@ pub(crate) struct Dict {
     is_poisoned: bool,
     is_flushing: bool,
     has_much_garbage: bool,
+    /// The segments freed so far.
+    frees: u64,
     root_probes: u64,
     root_hits: u64,
     descents: u64,
@@ -129,7 +132,7 @@ impl Dict {
                 plan.limits,
             ),
             cache: Cache::new(plan.cache),
-            inbox: Inbox::new(),
+            inbox: Inbox::new(header.seed),
             front: Front::below(Vec::new()),
             answers: Spool::default(),
             promoter: scheme.map(|scheme| {
@@ -143,6 +146,7 @@ impl Dict {
             is_poisoned: false,
             is_flushing: false,
             has_much_garbage: false,
+            frees: 0,
             root_probes: 0,
             root_hits: 0,
             descents: 0,

@@ -35,7 +35,7 @@ impl Dict {
         for segment in segments.iter().filter(|segment| segment.is_written()) {
             self.cache.forget(segment, self.tree.store.block_size);
             self.tree.store.free(segment.extent());
-            self.is_changed = true;
+            (self.is_changed, self.frees) = (true, self.frees + 1);
         }
     }
 

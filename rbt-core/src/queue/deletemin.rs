@@ -44,11 +44,8 @@ impl RawQueue {
             self.shed_levels()?;
         }
         let (leaf, bound, next) = self.leftmost_leaf()?;
-        self.sort_into_front(leaf)?;
+        self.sort_into_front(leaf, next)?;
         self.front.set_bound(bound);
-        if let Some(next) = next {
-            self.prefetch(next);
-        }
         Ok(())
     }
 

@@ -81,7 +81,6 @@ impl Fetch {
     /// Waits for the reads and checks them. The buffer comes back either way.
     pub fn finish(self) -> (Fetched, Result<()>) {
         let (batch, result) = match self.transfer {
-            Transfer::Planned(batch) if batch.bytes() == 0 => (batch, Ok(())),
             Transfer::Planned(batch) => self.device.run(batch),
             Transfer::Started(progress) => self.device.finish(progress),
         };

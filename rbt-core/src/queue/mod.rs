@@ -46,10 +46,10 @@ pub struct RawQueue {
     room: isize,
     front: Front,
     classifier: Classifier,
-    /// What runs are read into.
-    input: IoBuffer,
-    /// What the next leaf is sorted into.
-    spare: IoBuffer,
+    /// What runs are read into on their way down.
+    scratch: IoBuffer,
+    /// The input and the output of a leaf's sort, while no prefetch has them.
+    idle: [IoBuffer; 2],
     prefetch: Option<Prefetch>,
     rng: SmallRng,
     last_spilled: NodeId,
@@ -84,8 +84,8 @@ impl RawQueue {
             room: 0,
             front: Front::default(),
             classifier: Classifier::default(),
-            input: IoBuffer::default(),
-            spare: IoBuffer::default(),
+            scratch: IoBuffer::default(),
+            idle: Default::default(),
             prefetch: None,
             rng: SmallRng::seed_from_u64(options.seed_or_random()?),
             last_spilled: ROOT,
@@ -153,7 +153,7 @@ impl RawQueue {
 
     /// Removes every record, and gives back the scratch space.
     pub fn clear(&mut self) -> Result<()> {
-        self.prefetch.take().map(Prefetch::finish);
+        self.cancel_prefetch();
         for id in self.tree.slots_after(ROOT) {
             let (buffer, store) = self.tree.buffer_and_store(id);
             buffer.discard(store);

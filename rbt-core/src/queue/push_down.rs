@@ -38,18 +38,17 @@ impl Discipline for RawQueue {
         self.tree.table_mut(id)?;
         while !self.tree[id].buffer.is_empty() {
             let (buffer, store) = self.tree.buffer_and_store(id);
-            let limit = 2 * self.plan.run;
             let totals = buffer
                 .iter()
                 .scan(0, |total, run| Some(mem::replace(total, *total + run.amount().bytes)));
-            let count = totals.take_while(|&before| before < limit / 2).count();
+            let count = totals.take_while(|&before| before < self.plan.run).count();
             let runs = buffer.iter().take(count);
             let (fetched, result) =
-                Fetch::plan(store, runs, mem::take(&mut self.input), self.plan.leaf).finish();
+                Fetch::plan(store, runs, mem::take(&mut self.scratch), 3 * self.plan.run).finish();
             let result = result.and_then(|()| {
                 fetched.runs().try_for_each(|bytes| self.move_oldest_run(id, bytes))
             });
-            self.input = fetched.buffer;
+            self.scratch = fetched.buffer;
             result?;
         }
         self.tree[id].buffer = Runs::default();

@@ -46,9 +46,9 @@ impl RawQueue {
         let mut wanted = (pieces * OVERSAMPLING).min(buffer.amount().records.div_ceil(8));
         let (mut sample, mut room, mut next) = (Vec::new(), self.plan.sample, None);
         for run in runs {
-            let input = mem::take(&mut self.input);
+            let scratch = mem::take(&mut self.scratch);
             let (fetched, result) =
-                Fetch::plan(store, std::iter::once(run), input, self.plan.leaf).finish();
+                Fetch::plan(store, std::iter::once(run), scratch, 3 * self.plan.run).finish();
             let bytes = fetched.runs().next().filter(|_| result.is_ok()).unwrap_or_default();
             if next.is_none() {
                 // Long keys make a smaller sample, which must still span the whole leaf.
@@ -78,7 +78,7 @@ impl RawQueue {
                 }
                 *next = next.saturating_sub(passed);
             }
-            self.input = fetched.buffer;
+            self.scratch = fetched.buffer;
             result?;
         }
         Ok(sample)

@@ -101,8 +101,13 @@ impl Cache {
     }
 
     /// The bytes of blocks it can take without dropping a filter or an index.
-    pub fn room_for_blocks(&self) -> usize {
+    fn room_for_blocks(&self) -> usize {
         self.limit.saturating_sub(self.classes[1].memory + self.classes[2].memory)
+    }
+
+    /// The bytes of blocks that are sure to be here still, when that many have just been put in.
+    pub fn sure_room_for_blocks(&self) -> usize {
+        self.room_for_blocks().max(self.limit / 32) / 4
     }
 
     /// A part of a segment, if it needs no read.

@@ -4,10 +4,10 @@ use std::{collections::VecDeque, mem, ops::Range};
 
 use super::{Cache, Format, Index, KeyRange, Reading, Run, Segment};
 use crate::{
-    Batch, Direction, Fault, Part, Progress, Result,
+    Batch, Direction, Fault, Part, Result,
     backend::IoBuffer,
     record::{Layout, order::compare, wire::Reader},
-    store::{Device, Span, Store},
+    store::{ReadAhead, Span, Store},
 };
 
 pub(super) struct Cursor {
@@ -31,19 +31,6 @@ struct OpenSegment {
     segment: Segment,
     index: Vec<u8>,
     unread: Range<usize>,
-}
-
-/// The next chunk, on its way.
-struct ReadAhead {
-    device: Device,
-    progress: Option<Progress>,
-}
-
-impl Drop for ReadAhead {
-    // The backend keeps a batch until it is waited for.
-    fn drop(&mut self) {
-        self.progress.take().map(|progress| self.device.finish(progress));
-    }
 }
 
 impl OpenSegment {
@@ -160,7 +147,7 @@ impl Cursor {
         self.bytes.clear();
         self.bytes.shrink_to(4 * self.chunk_size);
         self.starts.clear();
-        let ahead = self.ahead.take().and_then(|mut ahead| ahead.progress.take());
+        let ahead = self.ahead.take();
         // A short scan goes through the cache, as a lookup does.
         if ahead.is_none()
             && (open.segment.held.is_some() || blocks.len() == 1 && !self.keeps_searches)
@@ -172,10 +159,8 @@ impl Cursor {
             }
         } else {
             let extent = open.extent(store, &blocks);
-            if let Some(progress) = ahead {
-                let (batch, result) = store.device.finish(progress);
-                result?;
-                *buffer = batch.into_buffers().pop().unwrap_or_default();
+            if let Some(ahead) = ahead {
+                *buffer = ahead.finish()?.into_buffers().pop().unwrap_or_default();
             } else {
                 let len = (extent.end - extent.start) as usize;
                 store.require_written(extent.clone())?;
@@ -255,8 +240,7 @@ impl Cursor {
             let (mut batch, len) =
                 (Batch::new(Direction::Read), (extent.end - extent.start) as usize);
             batch.attach(IoBuffer::new(len, store.device.alignment), [(0, extent.start, len)]);
-            let progress = Some(store.device.submit(batch));
-            self.ahead = Some(ReadAhead { device: store.device.clone(), progress });
+            self.ahead = Some(ReadAhead::start(&store.device, batch));
         }
     }
 }

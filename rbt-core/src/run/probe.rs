@@ -33,36 +33,38 @@ impl Probe<'_> {
     /// The write in the newest of `runs` that has one. They are oldest first.
     #[inline]
     pub fn find(&mut self, store: &mut Store, cache: &mut Cache, runs: &[Run]) -> Result<Option<Found>> {
-        for group in runs.rchunks(GROUP) {
-            let mut suspects = self.suspects(cache, group);
-            while let Some(age) = suspects.checked_ilog2() {
-                suspects ^= 1 << age;
-                let run = &group[age as usize];
-                let Some((segment, span)) = self.candidate(store, cache, run)? else { continue };
-                let format = Format { layout: self.layout, is_tagged: run.is_tagged };
-                let found = cache.with(store, segment, span, Part::Block, |block| self.search(format, block))?;
-                if let Some(found) = found.ok_or_else(|| Part::Block.damaged(span.offset, Fault::Malformed))? {
-                    return Ok(Some(found));
-                }
+        for run in self.suspects(cache, runs) {
+            let Some((segment, span)) = self.candidate(store, cache, run)? else { continue };
+            let format = Format { layout: self.layout, is_tagged: run.is_tagged };
+            let found = cache.with(store, segment, span, Part::Block, |block| self.search(format, block))?;
+            if let Some(found) = found.ok_or_else(|| Part::Block.damaged(span.offset, Fault::Malformed))? {
+                return Ok(Some(found));
             }
         }
         Ok(None)
     }
 
-    /// A bit for each run that no filter in memory rules out.
+    /// The runs that no filter in memory rules out, newest first.
     #[inline]
-    fn suspects(&self, cache: &Cache, runs: &[Run]) -> u32 {
-        if runs.len() <= 1 {
-            return runs.len() as u32;
+    pub fn suspects<'r>(&self, cache: &Cache, runs: &'r [Run]) -> impl Iterator<Item = &'r Run> + use<'r> {
+        let (unasked, newest) = runs.split_at(runs.len().saturating_sub(GROUP));
+        let mut passing = newest.len() as u32;
+        if newest.len() > 1 {
+            let (mut cells, key) = ([&filter::FULL; GROUP], filter::Key::new(self.drawn));
+            for (cell, run) in cells.iter_mut().zip(newest) {
+                *cell = match run.segment_for(self.key).map(|at| &run.segments[at]) {
+                    Some(segment) => cache.peek_filter(segment).map_or(&filter::FULL, |filter| key.cell_in(filter)),
+                    None => &filter::EMPTY,
+                };
+            }
+            passing = cells[..newest.len()].iter().rev().fold(0, |bits, cell| bits << 1 | u32::from(key.is_in(cell)));
         }
-        let (mut cells, key) = ([&filter::FULL; GROUP], filter::Key::new(self.drawn));
-        for (cell, run) in cells.iter_mut().zip(runs) {
-            *cell = match run.segment_for(self.key).map(|at| &run.segments[at]) {
-                Some(segment) => cache.peek_filter(segment).map_or(&filter::FULL, |filter| key.cell_in(filter)),
-                None => &filter::EMPTY,
-            };
-        }
-        cells[..runs.len()].iter().rev().fold(0, |bits, cell| bits << 1 | u32::from(key.is_in(cell)))
+        let next = move || {
+            let age = passing.checked_ilog2()?;
+            passing ^= 1 << age;
+            Some(&newest[age as usize])
+        };
+        std::iter::from_fn(next).chain(unasked.iter().rev())
     }
 
     /// The one block of `run` that may hold a write of the key.

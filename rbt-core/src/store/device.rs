@@ -88,6 +88,9 @@ impl Device {
     }
 
     pub fn submit(&self, batch: Batch) -> Progress {
+        if batch.requests() == 0 {
+            return Progress::Done(batch, Ok(()));
+        }
         let counter = match batch.direction() {
             Direction::Read => &self.shared.read,
             Direction::Write => &self.shared.written,
@@ -123,6 +126,29 @@ impl Device {
             syncs: syncs.load(Relaxed),
             ..Stats::default()
         }
+    }
+}
+
+/// A batch of reads on its way. Dropping it waits, as the backend keeps a batch until then.
+pub(crate) struct ReadAhead {
+    device: Device,
+    progress: Option<Progress>,
+}
+
+impl ReadAhead {
+    pub fn start(device: &Device, batch: Batch) -> Self {
+        Self { progress: Some(device.submit(batch)), device: device.clone() }
+    }
+
+    pub fn finish(mut self) -> Result<Batch> {
+        let finished = self.progress.take().map(|progress| self.device.finish(progress));
+        finished.map_or_else(|| Ok(Batch::new(Direction::Read)), |(batch, result)| result.map(|()| batch))
+    }
+}
+
+impl Drop for ReadAhead {
+    fn drop(&mut self) {
+        self.progress.take().map(|progress| self.device.finish(progress));
     }
 }
 

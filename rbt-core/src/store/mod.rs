@@ -9,7 +9,7 @@ mod write_behind;
 
 use std::{borrow::Cow, ops::Range};
 
-pub(crate) use device::Device;
+pub(crate) use device::{Device, ReadAhead};
 pub(crate) use pages::{PagePool, Paged};
 pub(crate) use space::Space;
 pub(crate) use span::Span;
