@@ -30,10 +30,12 @@ impl PriorityScheme for Decay {
 
     fn raise(&self, access: &Access, now: &mut u64) -> Option<u64> {
         let span = self.span.unwrap_or(access.root_records.saturating_mul(2));
-        *now = now.saturating_add((ONE as u64 / span.max(1)).max(1));
-        let Some(old) = access.raised else { return Some(*now) };
-        let lesser_share = (old.abs_diff(*now) as f64 / -ONE).exp();
-        Some(old.max(*now).saturating_add((lesser_share.ln_1p() * ONE) as u64))
+        let tick = (ONE as u64 / span.max(1)).max(1);
+        *now = now.saturating_add(tick.saturating_mul(access.elapsed));
+        let then = now.saturating_sub(tick.saturating_mul(access.age));
+        let Some(old) = access.raised else { return Some(then) };
+        let lesser_share = (old.abs_diff(then) as f64 / -ONE).exp();
+        Some(old.max(then).saturating_add((lesser_share.ln_1p() * ONE) as u64))
     }
 }
 
@@ -44,13 +46,10 @@ mod tests {
     #[test]
     fn the_priority_is_the_logarithm_of_the_weighted_sum() {
         let (scheme, mut now, mut hot, mut sum) = (Decay::with_span(64), 0, Access::default(), 0.0);
-        for time in 1..=1000 {
-            if time % 7 == 0 {
-                hot.raised = scheme.raise(&hot, &mut now);
-                sum += (f64::from(time) / 64.0).exp();
-            } else {
-                scheme.raise(&Access::default(), &mut now);
-            }
+        for time in (7..1000).step_by(7) {
+            (hot.elapsed, hot.age) = (7, time % 5);
+            hot.raised = scheme.raise(&hot, &mut now);
+            sum += ((time - hot.age) as f64 / 64.0).exp();
         }
         assert!((hot.raised.unwrap() as f64 / ONE - sum.ln()).abs() < 1e-5);
     }

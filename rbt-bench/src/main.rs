@@ -136,8 +136,7 @@ fn main() -> Result<()> {
     }
     if counted[1] {
         eprintln!("replaying traces");
-        report.traces =
-            schemes::measure(&cli.trace, if cli.full { 1_000_000 } else { 100_000 })?;
+        report.traces = schemes::measure(&cli.trace, if cli.full { 1_000_000 } else { 100_000 })?;
     }
     report.skipped = runner.skipped;
     println!("{}\nThe JSON and the charts are in {}.", report.write(&cli.out)?, cli.out.display());

@@ -43,7 +43,8 @@ pub struct SchemeResult {
 pub fn measure(files: &[PathBuf], zipf_keys: u64) -> Result<Vec<TraceResult>> {
     let mut traces = vec![(
         "Zipf 0.99".to_string(),
-        zipf(zipf_keys)?.take(10 * zipf_keys as usize).collect::<Vec<u64>>(), zipf_keys,
+        zipf(zipf_keys)?.take(10 * zipf_keys as usize).collect::<Vec<u64>>(),
+        zipf_keys,
     )];
     for file in files {
         let reads: Vec<u32> =

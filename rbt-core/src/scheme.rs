@@ -57,6 +57,10 @@ pub struct Access {
     pub raised: Option<u64>,
     /// A fresh, uniform random number.
     pub random: u64,
+    /// The reads that the tree has been asked for since it last told the scheme of one.
+    pub elapsed: u64,
+    /// The searches made after this one. It is zero for `get`; a lazy search is told of late.
+    pub age: u64,
     /// About how many promoted records the root has room for.
     pub root_records: u64,
 }

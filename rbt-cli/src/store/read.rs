@@ -3,7 +3,7 @@
 use std::{ffi::OsString, ops::Bound, path::Path};
 
 use anyhow::Result;
-use rbt_core::{Encoded, Stats};
+use rbt_core::{Encoded, Entries, Stats};
 
 use super::{Store, about, notation::Notation};
 use crate::{
@@ -38,15 +38,19 @@ pub fn scan(args: &ScanArgs, common: &Common) -> Result<Stats> {
     let to = parse(&args.to)?.map_or(Bound::Unbounded, Bound::Excluded);
     let entries = store.tree.range((from, to));
     match args.reverse {
-        true => print_entries(&args.store, notation, entries.rev())?,
-        false => print_entries(&args.store, notation, entries)?,
+        true => print_entries(notation, |print| {
+            entries.rev().try_for_each(|entry| {
+                about(&args.store, entry).and_then(|(key, value)| print(&key.0, &value.0))
+            })
+        })?,
+        false => print_in_order(&args.store, notation, entries)?,
     }
     Ok(store.tree.stats())
 }
 
 pub fn sample(path: &Path, count: u64, common: &Common) -> Result<Stats> {
     let mut store = Store::read(path, common)?;
-    print_entries(path, store.notation(common)?, store.tree.sample(count))?;
+    print_in_order(path, store.notation(common)?, store.tree.sample(count))?;
     Ok(store.tree.stats())
 }
 
@@ -59,16 +63,24 @@ pub fn quantiles(path: &Path, parts: u32, common: &Common) -> Result<Stats> {
     output.finish(false).map(|()| store.tree.stats())
 }
 
-fn print_entries(
+type Print<'a> = dyn FnMut(&[u8], &[u8]) -> Result<()> + 'a;
+
+fn print_in_order(
     path: &Path,
     notation: Notation,
-    entries: impl Iterator<Item = rbt_core::Result<(Encoded, Encoded)>>,
+    mut entries: Entries<Encoded, Encoded>,
 ) -> Result<()> {
+    print_entries(notation, |print| {
+        while let Some((key, value)) = about(path, entries.next_encoded())? {
+            print(key, value)?;
+        }
+        Ok(())
+    })
+}
+
+fn print_entries(notation: Notation, produce: impl FnOnce(&mut Print) -> Result<()>) -> Result<()> {
     let mut output = Output::stdout();
     output.show_progress(None);
-    for entry in entries {
-        let (key, value) = about(path, entry)?;
-        notation.print(&mut output, &key.0, Some(&value.0))?;
-    }
+    produce(&mut |key, value| notation.print(&mut output, key, Some(value)))?;
     output.finish(false)
 }

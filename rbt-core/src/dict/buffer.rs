@@ -55,12 +55,17 @@ impl Messages {
         std::iter::once(&self.residents.run).chain(&self.pending)
     }
 
-    /// Where a lookup must look, in turn: the `older` oldest pending runs, and perhaps the residents.
+    /// Where a lookup must look, in turn: the `older` oldest pending runs, and perhaps the
+    /// residents. Each comes with whether it is the end of the key's path.
     #[inline]
-    pub fn runs_to_ask(&self, older: usize, drawn: u64) -> [&[Run]; 2] {
-        let may_rest_here = drawn >= self.floors.drawn || self.residents.hot_bytes > 0;
-        let residents = std::slice::from_ref(&self.residents.run);
-        [&self.pending[..older.min(self.pending.len())], &residents[..may_rest_here.into()]]
+    pub fn runs_to_ask(&self, older: usize, drawn: u64) -> [(&[Run], bool); 2] {
+        let (is_home, residents) =
+            (drawn >= self.floors.drawn, std::slice::from_ref(&self.residents.run));
+        let may_rest_here = is_home || self.residents.hot_bytes > 0;
+        [
+            (&self.pending[..older.min(self.pending.len())], false),
+            (&residents[..may_rest_here.into()], is_home),
+        ]
     }
 
     pub fn runs_mut(&mut self) -> impl Iterator<Item = &mut Run> {

@@ -20,8 +20,9 @@ use crate::{
     tree::{Buffer, Node, ROOT, Skeleton},
 };
 
-/// A commit of less than this merges no more than this, so it stays small.
-const SMALL_COMMIT: u64 = 64 << 10;
+/// A commit of so few messages merges no more than so many bytes, and thus stays small.
+const FEW_MESSAGES: u64 = 16;
+const SMALL_MERGE: u64 = 128 << 10;
 
 impl Dict {
     /// Makes the tree that of `self.header`.
@@ -53,7 +54,7 @@ impl Dict {
     /// Reads the root's runs into memory, as far as they fit this handle's budget.
     fn hold_root(&mut self) -> Result<()> {
         let (root, store) = self.tree.buffer_and_store(ROOT);
-        let mut room = (self.plan.node + self.plan.node / 8 + self.plan.root_room.sample) as usize;
+        let mut room = self.plan.root_limit() as usize;
         for run in root.runs_mut() {
             if run.extents().any(|extent| extent.end > self.header.file_size) {
                 return Err(Part::Table.damaged(self.header.root.offset, Fault::Space));
@@ -127,33 +128,28 @@ impl Dict {
         (self.header, self.is_changed) = (header, false);
         store.space.commit();
         // Only now is there no header left that needs the old end of the file.
-        if store.device.size()? > file_size + file_size / 4 + SMALL_COMMIT {
+        if store.device.size()? > file_size + file_size / 4 + 8 * store.block_size as u64 {
             store.device.set_size(file_size)?;
         }
         Ok(())
     }
 
-    /// What is new becomes one run of the root, merged with older ones only as far as it pays for.
+    /// What is new becomes one run of the root, merged with older ones as far as it pays for.
     fn shape_root_for_commit(&mut self) -> Result<()> {
         self.seal_inbox()?;
         let root = &self.tree[ROOT].buffer;
         let new = &root.pending[self.first_unwritten()..];
-        let (new_runs, new_bytes) = (new.len(), Tally::of(new).bytes);
-        let pending = Tally::of(&root.pending).bytes;
-        if new_bytes <= SMALL_COMMIT.min(self.plan.node / 8) {
-            let start = tier_start(&root.pending, new_runs, |_, sum| sum <= SMALL_COMMIT);
-            return if pending > 2 * self.plan.node {
-                self.empty_root()
-            } else {
-                self.merge_pending(ROOT, start)
-            };
+        let (pending, all) = (Tally::of(&root.pending).bytes, root.subtree().bytes);
+        if Tally::of(new).messages() <= FEW_MESSAGES && pending <= self.plan.root_limit() {
+            let start = tier_start(&root.pending, new.len(), |_, sum| sum <= SMALL_MERGE);
+            return self.merge_pending(ROOT, start);
         }
         // Pending writes may repeat what is below, so they must not grow to a large part of it.
-        if 4 * pending > root.subtree().bytes || pending > self.plan.node / 8 * 7 {
+        if 4 * pending > all || pending > self.plan.node / 8 * 7 {
             return self.empty_root();
         }
         // Half of the root's runs are left free for the small commits that may follow.
-        let least = new_runs.max((root.pending.len() + 1).saturating_sub(ROOT_RUNS / 2));
+        let least = new.len().max((root.pending.len() + 1).saturating_sub(ROOT_RUNS / 2));
         self.merge_pending(ROOT, tier_start(&root.pending, least, |_, _| true))
     }
 }

@@ -112,7 +112,9 @@ fn a_segment_reads_as_messages_or_as_damage() {
             let key = rng.random_range(0..1000u32).to_be_bytes();
             let mut probe =
                 Probe { layout, key: &key, drawn: dict.drawn(&key), value: &mut Vec::new() };
-            let found = probe.find(&mut dict.tree.store, &mut dict.cache, std::slice::from_ref(&run)).map(drop);
+            let found = probe
+                .find(&mut dict.tree.store, &mut dict.cache, std::slice::from_ref(&run), false)
+                .map(drop);
             for result in [found, dict.resolve(ROOT, vec![original.clone(), run], |_, _, _| {})] {
                 assert!(matches!(result, Ok(()) | Err(Error::Damaged { .. })));
                 refused += u64::from(result.is_err());

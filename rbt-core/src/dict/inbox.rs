@@ -1,7 +1,5 @@
 //! The newest messages, in the order they came. When it fills it is sorted into a run of the root.
 
-
-
 use crate::{
     EncodeAs, Result,
     record::{

@@ -39,7 +39,9 @@ impl<'a, K: Codec, V: Codec> Entries<'a, K, V> {
         };
         let (scan, other) = if is_reverse { (back, &*front) } else { (front, &*back) };
         let met = other.current(self.dict.layout).map(|(key, _)| key);
-        let is_new = |(key, _): &(&[u8], &[u8])| met.is_none_or(|met| if is_reverse { *key > met } else { *key < met });
+        let is_new = |(key, _): &(&[u8], &[u8])| {
+            met.is_none_or(|met| if is_reverse { *key > met } else { *key < met })
+        };
         self.has_ended = true;
         let record = scan.next(self.dict)?.filter(is_new);
         self.has_ended = record.is_none();
@@ -49,10 +51,12 @@ impl<'a, K: Codec, V: Codec> Entries<'a, K, V> {
     #[inline(always)]
     fn step(&mut self, is_reverse: bool) -> Option<Result<(K, V)>> {
         let error = match self.advance(is_reverse) {
-            Ok(record) => match record.map(|(key, value)| (K::decode_last(key), V::decode_last(value)))? {
-                (Ok(key), Ok(value)) => return Some(Ok((key, value))),
-                (Err(error), _) | (_, Err(error)) => error.into(),
-            },
+            Ok(record) => {
+                match record.map(|(key, value)| (K::decode_last(key), V::decode_last(value)))? {
+                    (Ok(key), Ok(value)) => return Some(Ok((key, value))),
+                    (Err(error), _) | (_, Err(error)) => error.into(),
+                }
+            }
             Err(error) => error,
         };
         self.has_ended = true;

@@ -19,7 +19,10 @@ impl Dict {
             return self.answer_in_place(leaf);
         }
         let pieces = match input.put_bytes > self.plan.node / 4 * 3 {
-            true => input.put_bytes.div_ceil(self.plan.node / 4),
+            true => input
+                .put_bytes
+                .div_ceil(self.plan.node / 4)
+                .min(self.plan.limits.fan_out.max(8) as u64),
             false => 1,
         };
         let piece_bytes = input.put_bytes.div_ceil(pieces).max(1);
@@ -92,7 +95,7 @@ impl Dict {
     }
 }
 
-/// Keys that cut a held run into about `pieces` even parts, at the edges of its blocks.
+/// Keys that cut a run into about `pieces` even parts, at edges of blocks that need no read to find.
 fn quantiles(run: &Run, pieces: usize) -> Vec<Splitter> {
     let mut edges = Vec::new();
     for segment in &run.segments {

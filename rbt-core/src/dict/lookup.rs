@@ -24,6 +24,7 @@ impl Dict {
         self.merge_root_if_probed_often()?;
         let (drawn, descents) = (self.drawn(key), self.descents);
         let hit = self.find(key, drawn)?;
+        self.count_read();
         self.root_hits += u64::from(self.descents == descents);
         if let Some(hit) = hit.filter(|_| self.promoter.is_some()) {
             self.promote_found(key, drawn, hit)?;
@@ -40,16 +41,26 @@ impl Dict {
                 (self.find_from(ROOT, usize::MAX, key, drawn)?, None)
             }
         };
-        Ok(if let Some(Found::Put { raised }) = found { Some(Hit { raised, in_inbox }) } else { None })
+        Ok(if let Some(Found::Put { raised }) = found {
+            Some(Hit { raised, in_inbox })
+        } else {
+            None
+        })
     }
 
     /// Looks in the `older` oldest pending runs of `id`, then its residents, then below.
-    pub(super) fn find_from(&mut self, mut id: NodeId, mut older: usize, key: &[u8], drawn: u64) -> Result<Option<Found>> {
+    pub(super) fn find_from(
+        &mut self,
+        mut id: NodeId,
+        mut older: usize,
+        key: &[u8],
+        drawn: u64,
+    ) -> Result<Option<Found>> {
         loop {
             let mut probe = Probe { layout: self.layout, key, drawn, value: &mut self.value };
             let (buffer, store) = self.tree.buffer_and_store(id);
-            for runs in buffer.runs_to_ask(mem::replace(&mut older, usize::MAX), drawn) {
-                if let Some(found) = probe.find(store, &mut self.cache, runs)? {
+            for (runs, is_last) in buffer.runs_to_ask(mem::replace(&mut older, usize::MAX), drawn) {
+                if let Some(found) = probe.find(store, &mut self.cache, runs, is_last)? {
                     return Ok(Some(found));
                 }
             }
@@ -60,7 +71,12 @@ impl Dict {
 
     /// The child of `id` on the key's path, unless `id` is its home.
     #[inline]
-    pub(super) fn step_toward_home(&mut self, id: NodeId, key: &[u8], drawn: u64) -> Result<Option<NodeId>> {
+    pub(super) fn step_toward_home(
+        &mut self,
+        id: NodeId,
+        key: &[u8],
+        drawn: u64,
+    ) -> Result<Option<NodeId>> {
         if drawn >= self.tree[id].buffer.floors.drawn || self.tree[id].is_leaf() {
             return Ok(None);
         }
@@ -77,7 +93,9 @@ impl Dict {
         }
         let start = self.first_unwritten();
         let runs = &self.tree[ROOT].buffer.pending[start..];
-        if runs.len() < 3 || self.root_probes * (runs.len() as u64) < 16 * Tally::of(runs).messages() {
+        if runs.len() < 3
+            || self.root_probes * (runs.len() as u64) < 16 * Tally::of(runs).messages()
+        {
             return Ok(());
         }
         self.root_probes = 0;

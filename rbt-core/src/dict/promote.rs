@@ -21,6 +21,7 @@ const CANDIDATE_OVERHEAD: usize = 64;
 pub(super) struct Promoter {
     scheme: Arc<dyn PriorityScheme>,
     pub state: u64,
+    untold_reads: u64,
     rng: SmallRng,
     /// The records promoted so far and their encoded bytes, which tell how many the root can take.
     promoted: (u64, u64),
@@ -34,7 +35,16 @@ pub(super) struct Promoter {
 impl Promoter {
     pub fn new(scheme: Arc<dyn PriorityScheme>, state: u64, seed: u64) -> Self {
         let (rng, candidates) = (SmallRng::seed_from_u64(seed), BTreeMap::new());
-        Self { scheme, state, rng, promoted: (0, 0), candidates, candidate_memory: 0, bar: 0 }
+        Self {
+            scheme,
+            state,
+            untold_reads: 0,
+            rng,
+            promoted: (0, 0),
+            candidates,
+            candidate_memory: 0,
+            bar: 0,
+        }
     }
 
     fn nominate(&mut self, key: &[u8], raised: u64, limit: usize) {
@@ -55,21 +65,39 @@ impl Promoter {
 }
 
 impl Dict {
+    #[inline]
+    pub(super) fn count_read(&mut self) {
+        if let Some(promoter) = &mut self.promoter {
+            promoter.untold_reads += 1;
+        }
+    }
+
+    fn age_of(&self, ticket: u64) -> u64 {
+        self.next_ticket.saturating_sub(ticket.saturating_add(1))
+    }
+
     /// Tells the scheme of a read. Returns the record's new priority, if that is higher.
-    fn raise(&mut self, drawn: u64, raised: u64, record_len: usize) -> Option<u64> {
+    fn raise(&mut self, drawn: u64, raised: u64, record_len: usize, age: u64) -> Option<u64> {
         let promoter = self.promoter.as_mut()?;
         let (count, bytes) = &mut promoter.promoted;
         (*count, *bytes) = (*count + 1, *bytes + record_len as u64 + 9);
         let root_records = (self.plan.root_room.hot / 4 * 3 / (*bytes / *count)).max(1);
         let random = promoter.rng.next_u64();
-        let access =
-            Access { drawn, raised: (raised != 0).then_some(raised), random, root_records };
+        let elapsed = mem::take(&mut promoter.untold_reads);
+        let access = Access {
+            drawn,
+            raised: (raised != 0).then_some(raised),
+            random,
+            elapsed,
+            age,
+            root_records,
+        };
         promoter.scheme.raise(&access, &mut promoter.state).filter(|&new| new > raised)
     }
 
     /// After an immediate lookup, whose value is in `self.value`.
     pub(super) fn promote_found(&mut self, key: &[u8], drawn: u64, hit: Hit) -> Result<()> {
-        let Some(raised) = self.raise(drawn, hit.raised, key.len() + self.value.len()) else {
+        let Some(raised) = self.raise(drawn, hit.raised, key.len() + self.value.len(), 0) else {
             return Ok(());
         };
         self.is_changed = true;
@@ -93,9 +121,18 @@ impl Dict {
 
     /// After a lazy search at node `id` has been answered by `write`, which it returns raised.
     #[inline(never)]
-    pub(super) fn promote_searched<'a>(&mut self, id: NodeId, write: Message<'a>) -> Message<'a> {
+    pub(super) fn promote_searched<'a>(
+        &mut self,
+        id: NodeId,
+        ticket: u64,
+        write: Message<'a>,
+    ) -> Message<'a> {
         let Message { key, action: Action::Put { value, raised } } = write else { return write };
-        let Some(raised) = self.raise(self.drawn(key), raised, key.len() + value.len()) else { return write };
+        let Some(raised) =
+            self.raise(self.drawn(key), raised, key.len() + value.len(), self.age_of(ticket))
+        else {
+            return write;
+        };
         if id != ROOT && raised > self.tree[ROOT].buffer.floors.raised {
             self.nominate(key, raised);
         }
@@ -103,10 +140,18 @@ impl Dict {
     }
 
     /// After a search has been answered by a lookup, which rewrites nothing.
-    pub(super) fn promote_looked_up(&mut self, key: &[u8], drawn: u64, mut raised: u64) {
+    pub(super) fn promote_looked_up(
+        &mut self,
+        ticket: u64,
+        key: &[u8],
+        drawn: u64,
+        mut raised: u64,
+    ) {
         let known = self.promoter.as_ref().and_then(|promoter| promoter.candidates.get(key));
         raised = raised.max(known.copied().unwrap_or(0));
-        if let Some(new) = self.raise(drawn, raised, key.len() + self.value.len()) {
+        if let Some(new) =
+            self.raise(drawn, raised, key.len() + self.value.len(), self.age_of(ticket))
+        {
             self.nominate(key, new);
         }
     }

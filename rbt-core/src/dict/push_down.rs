@@ -43,6 +43,9 @@ impl Discipline for Dict {
         let runs = buffer.take_runs();
         let residents = self.distribute(id, runs)?;
         self.trim_residents(id, residents)?;
+        if id == ROOT {
+            self.weigh_garbage()?;
+        }
         self.tidy_children(id)
     }
 

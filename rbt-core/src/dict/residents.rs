@@ -95,7 +95,7 @@ impl ResidentsBuilder {
 impl Dict {
     /// A builder for the residents of `id`, under its present floors, from the puts in `input`.
     pub(super) fn residents_builder(&self, id: NodeId, input: Tally) -> ResidentsBuilder {
-        let writer = self.writer(id, Tally { raised: input.raised, ..Tally::default() });
+        let writer = self.writer(id, Tally { deletes: 0, searches: 0, ..input });
         let (sample, hot) = Default::default();
         ResidentsBuilder { floors: self.tree[id].buffer.floors, writer, sample, hot }
     }

@@ -70,18 +70,28 @@ impl Dict {
         Merge::new(self.layout, runs, reading)
     }
 
-    /// The last write of a window may have more messages coming, so it is `carried` to the next.
-    /// An empty window flushes it. Windows that a merge gives are never empty.
+    /// The last write of an open-ended window is `carried` to the next.
     #[inline(never)]
-    pub(super) fn resolve_window(&mut self, id: NodeId, window: &Window, carried: &mut Vec<u8>, sink: &mut impl Sink) {
-        let (layout, mut entries, before) = (self.layout, &window.entries[..], std::mem::take(carried));
+    pub(super) fn resolve_window(
+        &mut self,
+        id: NodeId,
+        window: &Window,
+        carried: &mut Vec<u8>,
+        sink: &mut impl Sink,
+    ) {
+        let (layout, mut entries, before) =
+            (self.layout, &window.entries[..], std::mem::take(carried));
         let mut carried_in = Format::tagged(layout).read(&mut Reader(&before));
-        while let Some(mut message) = carried_in.take().or_else(|| window.message(layout, entries.split_off_first()?)) {
-            while !message.is_search() && entries.first().is_some_and(|next| window.has_key(next, message.key)) {
+        while let Some(mut message) =
+            carried_in.take().or_else(|| window.message(layout, entries.split_off_first()?))
+        {
+            while !message.is_search()
+                && entries.first().is_some_and(|next| window.has_key(next, message.key))
+            {
                 let next = entries.split_off_first().and_then(|next| window.message(layout, next));
                 message = next.map_or(message, |next| self.follow(id, message, next));
             }
-            if entries.is_empty() && !window.entries.is_empty() && !message.is_search() {
+            if entries.is_empty() && window.is_open_ended && !message.is_search() {
                 return Format::tagged(layout).put(carried, message);
             }
             sink(self, message, self.drawn(message.key));
@@ -94,10 +104,17 @@ impl Dict {
         match next.action {
             Action::Search { ticket } => {
                 self.answer(id, ticket, write.key, write.value());
-                if self.promoter.is_some() { self.promote_searched(id, write) } else { write }
+                if self.promoter.is_some() {
+                    self.promote_searched(id, ticket, write)
+                } else {
+                    write
+                }
             }
             // A record that is overwritten is as hot as before.
-            Action::Put { value, raised } => Message { action: Action::Put { value, raised: raised.max(write.raised()) }, ..next },
+            Action::Put { value, raised } => Message {
+                action: Action::Put { value, raised: raised.max(write.raised()) },
+                ..next
+            },
             Action::Delete => next,
         }
     }
@@ -113,7 +130,10 @@ impl Dict {
     /// A writer for node `id`, for messages of the kinds in `input`.
     pub(super) fn writer(&self, id: NodeId, input: Tally) -> RunWriter {
         let is_tagged = input.needs_tags() || self.promoter.is_some();
-        RunWriter::new(Format { layout: self.layout, is_tagged }, self.plan.segment, id == ROOT)
+        // A root that was written under a larger budget may not fit this one.
+        let is_held = id == ROOT && input.bytes <= 2 * self.plan.root_limit();
+        let segment = if is_held { self.plan.root_segment } else { self.plan.segment };
+        RunWriter::new(Format { layout: self.layout, is_tagged }, segment, is_held)
     }
 
     /// Merges the pending runs of a node from `start` on into one. Nothing moves down.

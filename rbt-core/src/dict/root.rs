@@ -2,10 +2,13 @@
 
 use std::mem;
 
-use super::{Dict, resolve::{into_run, tier_start}};
+use super::{
+    Dict,
+    resolve::{into_run, tier_start},
+};
 use crate::{
     Result,
-    run::{Run, Tally, Window},
+    run::{Run, Tally},
     tree::{ROOT, empty_root},
 };
 
@@ -42,17 +45,13 @@ impl Dict {
             return Ok(());
         }
         let mut window = mem::take(&mut self.inbox.window);
+        self.plan.allow_for(window.bytes.len());
+        self.cache.set_limit(self.plan.cache);
         window.sort(self.layout);
         let mut writer =
             self.writer(ROOT, Tally { deletes: self.inbox.needs_tags.into(), ..Tally::default() });
-        let mut sink = into_run(&mut writer);
-        let mut carried = Vec::new();
-        self.resolve_window(ROOT, &window, &mut carried, &mut sink);
-        self.resolve_window(ROOT, &Window::default(), &mut carried, &mut sink);
-        drop(sink);
+        self.resolve_window(ROOT, &window, &mut Vec::new(), &mut into_run(&mut writer));
         self.append_run(ROOT, &mut writer);
-        window.bytes.clear();
-        window.bytes.shrink_to(self.plan.inbox);
         self.inbox.window = window;
         self.inbox.clear();
         // Scans seal the inbox however little it holds. Such scraps are merged as they come.
@@ -72,17 +71,20 @@ impl Dict {
     }
 
     pub(super) fn empty_root(&mut self) -> Result<()> {
-        let root = &self.tree[ROOT].buffer;
-        // The sample tells how much is alive. What is stored beyond that has been overwritten.
-        let sampled_share = 1.0 - root.floors.drawn as f64 / u64::MAX as f64;
-        let sample = root.residents.run.tally;
-        let sample_share_of_residents =
-            root.residents.sample_bytes() as f64 / sample.bytes.max(1) as f64;
-        let live = sample.put_bytes as f64 * sample_share_of_residents / sampled_share;
-        self.has_much_garbage = root.subtree().put_bytes as f64
-            - Tally::of(&root.pending).put_bytes as f64
-            > 1.25 * live;
         self.root_probes = 0;
         empty_root(self)
+    }
+
+    /// The sample of a root that has just been emptied tells how much is alive. What the tree
+    /// holds beyond that has been overwritten.
+    pub(super) fn weigh_garbage(&mut self) -> Result<()> {
+        self.summarize(ROOT)?;
+        let root = &self.tree[ROOT].buffer;
+        let residents = root.residents.run.tally;
+        let sample = residents.put_bytes as f64 * root.residents.sample_bytes() as f64
+            / residents.bytes.max(1) as f64;
+        let live = sample / (1.0 - root.floors.drawn as f64 / u64::MAX as f64);
+        self.has_much_garbage = root.below.put_bytes as f64 > 1.25 * (live - sample);
+        Ok(())
     }
 }

@@ -6,7 +6,10 @@ use std::ops::Range;
 use super::Dict;
 use crate::{
     Result,
-    record::{Layout, sort::{is_marked, key_range}},
+    record::{
+        Layout,
+        sort::{is_marked, key_range},
+    },
     run::{KeyRange, Merge, Message, Reading, Run},
     tree::ROOT,
 };
@@ -143,7 +146,8 @@ fn keep_live(merge: &mut Merge, dict: &Dict, lowest_priority: u64) {
         let entry = window.entries[at];
         let key = &window.bytes[key_range(&entry)];
         let is_live = !window.entries.get(at + 1).is_some_and(|next| window.has_key(next, key))
-            && (!is_marked(&entry) || window.message(dict.layout, &entry).and_then(Message::value).is_some())
+            && (!is_marked(&entry)
+                || window.message(dict.layout, &entry).and_then(Message::value).is_some())
             && (lowest_priority == 0 || dict.drawn(key) >= lowest_priority);
         window.entries[kept] = entry;
         kept += usize::from(is_live);

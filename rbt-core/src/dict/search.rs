@@ -27,6 +27,7 @@ impl Dict {
             self.inbox.push(self.layout, Message { key, action: Action::Search { ticket } });
         }
         self.next_ticket += 1;
+        self.count_read();
         Ok(ticket)
     }
 
@@ -116,7 +117,7 @@ impl Dict {
                 let drawn = self.drawn(key);
                 let found = self.find_from(id, age, key, drawn)?;
                 if let Some(Found::Put { raised }) = found {
-                    self.promote_looked_up(key, drawn, raised);
+                    self.promote_looked_up(ticket, key, drawn, raised);
                 }
                 let value = mem::take(&mut self.value);
                 self.answer(

@@ -116,6 +116,10 @@ impl Runs {
     pub fn push(&mut self, run: Run) {
         self.amount = self.amount.plus(run.amount());
         self.held_runs += usize::from(run.span().is_none());
+        // Doubling would waste up to half of the largest part of a table.
+        if self.runs.len() == self.runs.capacity() {
+            self.runs.reserve_exact(self.runs.len() / 4 + 4);
+        }
         self.runs.push_back(run);
     }
 

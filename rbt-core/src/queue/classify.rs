@@ -3,7 +3,7 @@
 use super::buffer::Amount;
 use crate::{
     record::{Layout, order::word, sort::first_word, with_width},
-    tree::Splitters,
+    tree::{Splitter, Splitters},
 };
 
 /// The work area, kept between batches.
@@ -31,7 +31,9 @@ impl Classifier {
         self.children.clear();
         self.amounts.clear();
         self.amounts.resize(splitters.len() + 1, Amount::default());
-        let is_tie = |index: usize| index >= 2 && splitters[index - 2] == splitters[index - 1];
+        let is_tie = |index: usize| {
+            index >= 2 && Splitter::ptr_eq(&splitters[index - 2], &splitters[index - 1])
+        };
         if isolate_ties && (0..=splitters.len()).any(is_tie) {
             let ties: Vec<bool> = (0..=splitters.len()).map(is_tie).collect();
             self.route_each(layout, bytes, |key| {
@@ -93,7 +95,7 @@ impl Classifier {
         bytes: &[u8],
     ) -> impl Iterator<Item = (usize, &[u8], usize)> {
         if self.grouped.len() < bytes.len() {
-            self.grouped = vec![0; bytes.len()];
+            self.grouped.resize(bytes.len(), 0);
         }
         self.positions.clear();
         let start =
@@ -116,13 +118,6 @@ impl Classifier {
             let at = &mut positions[usize::from(child)];
             grouped[*at..*at + record.len()].copy_from_slice(record);
             *at += record.len();
-        }
-    }
-
-    /// Frees a work area that one large record has swollen.
-    pub fn shrink_to(&mut self, bytes: usize) {
-        if self.grouped.len() > bytes {
-            self.grouped = Vec::new();
         }
     }
 }

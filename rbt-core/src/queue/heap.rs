@@ -8,6 +8,9 @@ use crate::record::{Layout, Record, order::word};
 /// slots puts equal keys in order of arrival.
 type Slot = u128;
 
+/// Four children halve the number of loads that wait for one another.
+const ARITY: usize = 4;
+
 #[derive(Default)]
 pub(super) struct Heap {
     slots: Vec<Slot>,
@@ -73,14 +76,19 @@ impl Heap {
         if !self.slots.is_empty() {
             // The hole sinks to the bottom without a branch; the last slot seldom rises from there.
             let (mut hole, slots) = (0, &mut self.slots[..]);
-            while let Some(&[left, right]) = slots.get(2 * hole + 1..2 * hole + 3) {
-                let takes_right = is_before(layout, &self.arena, right, left);
-                slots[hole] = select_unpredictable(takes_right, right, left);
-                hole = 2 * hole + 1 + usize::from(takes_right);
-            }
-            if let Some(&only) = slots.get(2 * hole + 1) {
-                slots[hole] = only;
-                hole = 2 * hole + 1;
+            let lesser = |a: (Slot, usize), b: (Slot, usize)| {
+                select_unpredictable(is_before(layout, &self.arena, b.0, a.0), b, a)
+            };
+            while let Some(children @ [_, ..]) = slots.get(ARITY * hole + 1..) {
+                let child = |index: usize| {
+                    (children[index.min(children.len() - 1)], index.min(children.len() - 1))
+                };
+                let (least, index) = match children.first_chunk() {
+                    Some(&[a, b, c, d]) => lesser(lesser((a, 0), (b, 1)), lesser((c, 2), (d, 3))),
+                    None => lesser(lesser(child(0), child(1)), child(2)),
+                };
+                slots[hole] = least;
+                hole = ARITY * hole + 1 + index;
             }
             self.sift_up(layout, hole, last);
         }
@@ -91,9 +99,9 @@ impl Heap {
 
     #[inline(always)]
     fn sift_up(&mut self, layout: Layout, mut hole: usize, slot: Slot) {
-        while hole > 0 && is_before(layout, &self.arena, slot, self.slots[(hole - 1) / 2]) {
-            self.slots[hole] = self.slots[(hole - 1) / 2];
-            hole = (hole - 1) / 2;
+        while hole > 0 && is_before(layout, &self.arena, slot, self.slots[(hole - 1) / ARITY]) {
+            self.slots[hole] = self.slots[(hole - 1) / ARITY];
+            hole = (hole - 1) / ARITY;
         }
         self.slots[hole] = slot;
     }

@@ -76,7 +76,9 @@ impl RawQueue {
         let total = self.tree[leaf].buffer.amount();
         let ahead = self.prefetch.as_ref().filter(|_| self.tree[leaf].buffer.is_prefetched);
         // Many late records would need more memory to merge than it takes to start again.
-        if ahead.is_none_or(|ahead| total.minus(ahead.amount()).weight(self.overhead) > 2 * self.plan.run) {
+        if ahead.is_none_or(|ahead| {
+            total.minus(ahead.amount()).weight(self.overhead) > 2 * self.plan.run
+        }) {
             self.cancel_prefetch();
         }
         let work = self.prefetch.take().unwrap_or_else(|| {
@@ -112,7 +114,9 @@ impl RawQueue {
     pub(super) fn cancel_prefetch(&mut self) {
         if let Some(Sorted { input, output, .. }) = self.prefetch.take().map(Prefetch::finish) {
             self.idle = [input, output];
-            self.tree.slots_after(self.last_spilled).for_each(|id| self.tree[id].buffer.is_prefetched = false);
+            self.tree
+                .slots_after(self.last_spilled)
+                .for_each(|id| self.tree[id].buffer.is_prefetched = false);
         }
     }
 
@@ -151,7 +155,13 @@ impl RawQueue {
     }
 
     /// Merges the `early` records of a leaf, which lie `sorted`, with those that came after.
-    fn merge_late(&mut self, leaf: NodeId, early: Amount, sorted: &[u8], merged: &mut [u8]) -> Result<()> {
+    fn merge_late(
+        &mut self,
+        leaf: NodeId,
+        early: Amount,
+        sorted: &[u8],
+        merged: &mut [u8],
+    ) -> Result<()> {
         let (buffer, store) = self.tree.buffer_and_store(leaf);
         let (late, mut skip, mut skipped_runs) = (buffer.amount().minus(early), early, 0);
         for amount in buffer.iter().map(|run| run.amount()) {
@@ -161,8 +171,14 @@ impl RawQueue {
             (skip, skipped_runs) = (skip.minus(amount), skipped_runs + 1);
         }
         let room = late.weight(self.overhead) + size_of::<Entry>();
-        let fetch = Fetch::plan(store, buffer.iter().skip(skipped_runs), mem::take(&mut self.scratch), room);
-        let job = SortJob { layout: self.layout, fetch, skip, output: IoBuffer::new(late.bytes, 1) };
+        let fetch = Fetch::plan(
+            store,
+            buffer.iter().skip(skipped_runs),
+            mem::take(&mut self.scratch),
+            room,
+        );
+        let job =
+            SortJob { layout: self.layout, fetch, skip, output: IoBuffer::new(late.bytes, 1) };
         let Sorted { input, output, result } = job.run();
         self.scratch = input;
         result.map(|()| merge(self.layout, &sorted[..early.bytes], &output, merged))
@@ -177,7 +193,8 @@ fn merge(layout: Layout, mut early: &[u8], late: &[u8], output: &mut [u8]) {
         at += bytes.len();
     };
     for next in layout.records(late) {
-        let before = layout.records(early).take_while(|record| compare(record.key, next.key).is_le());
+        let before =
+            layout.records(early).take_while(|record| compare(record.key, next.key).is_le());
         let (before, after) = early.split_at(before.map(|record| record.bytes.len()).sum());
         put(before);
         put(next.bytes);

@@ -116,7 +116,7 @@ impl RawQueue {
         let (key_len, value_len) =
             layout.encode(&mut self.inbox, self.plan.record_limit, key, value)?;
         self.len += 1;
-        let bytes = &self.inbox[start..];
+        let bytes = &self.inbox[start..][..layout.width().unwrap_or(self.inbox.len() - start)];
         let key = &bytes[layout.key.header_len(key_len)..][..key_len];
         if self.front.covers(key) {
             self.room -= Heap::cost(bytes.len()) as isize;
@@ -190,12 +190,12 @@ impl RawQueue {
     /// The root's buffer is the inbox. It is routed while it is still in the processor's cache.
     fn drain_inbox(&mut self) -> Result<()> {
         if !self.inbox.is_empty() {
+            self.plan.allow_for(self.inbox.len());
             let inbox = mem::take(&mut self.inbox);
             let result = self.place_in_tree(&inbox);
             self.inbox = inbox;
             result?;
             self.inbox.clear();
-            self.inbox.shrink_to(2 * self.plan.run);
             self.inbox_records = 0;
         }
         if !self.tree[ROOT].is_leaf() || self.is_due(ROOT) {

@@ -25,13 +25,16 @@ pub(super) struct Plan {
     /// The most bytes of sampled keys.
     pub sample: usize,
     pub record_limit: usize,
+    memory: usize,
 }
 
 impl Plan {
     pub fn new(options: &Options, alignment: usize) -> Self {
         let memory = options.memory;
         let pool = options.node_size.unwrap_or(usize::MAX).min(memory / 2);
-        let fan_out = options.fan_out.unwrap_or((pool >> 12).clamp(8, 512));
+        // More children mean shorter runs, and a table that grows with the square of their number.
+        let fan_out =
+            options.fan_out.unwrap_or((pool >> 12).clamp(8, 256).max(pool >> 14).min(512));
         let power_of_two = |bytes: usize| 1 << bytes.max(1).ilog2();
         // Runs are padded to blocks, and a small budget makes short runs.
         let block = power_of_two(pool >> 10).clamp(512, 4096).max(alignment.min(4096));
@@ -41,14 +44,21 @@ impl Plan {
         let spare = options.node_size.map_or(memory, |node| node.saturating_mul(64).min(memory));
         Self {
             geometry: Geometry { block_size, page_size, batch_size: (pool / 16).min(4 << 20) },
-            limits: Limits { fan_out, table_memory: spare / 16, splitter_memory: memory / 16 },
+            limits: Limits::new(fan_out, spare / 24, memory),
             pool,
             node: pool,
             leaf,
             run: (leaf / 8).min(1 << 20),
             heap: (leaf / 4).min(64 << 20),
-            sample: memory / 16,
+            sample: memory / 24,
             record_limit: options.record_limit(),
+            memory,
         }
+    }
+
+    /// A record longer than a run swells each buffer that it passes through. The pages pay for it.
+    pub fn allow_for(&mut self, inbox_len: usize) {
+        let swelling = 6 * inbox_len.saturating_sub(self.run);
+        self.pool = self.pool.min((self.memory / 2).saturating_sub(swelling).max(self.node / 4));
     }
 }

@@ -12,7 +12,7 @@ use super::{
 };
 use crate::{
     Result,
-    tree::{Discipline, Node, NodeId, ROOT, Skeleton},
+    tree::{Discipline, Node, NodeId, ROOT, Skeleton, Splitter},
 };
 
 impl Discipline for RawQueue {
@@ -111,7 +111,6 @@ impl RawQueue {
         for (index, bytes, records) in classifier.group(self.layout, bytes) {
             self.append(children[index], bytes, records);
         }
-        classifier.shrink_to(2 * self.plan.run);
         self.classifier = classifier;
         Ok(())
     }
@@ -137,7 +136,8 @@ impl RawQueue {
                 self.tree.remove(child);
                 continue;
             }
-            let tie = upper.filter(|&upper| index > 0 && *upper == old_splitters[index - 1]);
+            let tie = upper
+                .filter(|&upper| index > 0 && Splitter::ptr_eq(upper, &old_splitters[index - 1]));
             while let Some(tie) = tie
                 && let Some(older) = self.take_loadable(child)
             {

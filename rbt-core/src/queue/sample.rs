@@ -6,17 +6,78 @@
 use std::mem;
 
 use bumpalo::Bump;
-use rand::RngExt;
+use rand::{RngExt, rngs::SmallRng};
 
 use super::{RawQueue, fetch::Fetch};
 use crate::{
     Result,
-    record::order::{compare, separator},
+    record::{
+        Layout,
+        order::{compare, separator},
+    },
     tree::{NodeId, Splitter},
 };
 
 /// Keys sampled for each piece. Piece sizes then vary by about an eighth.
 const OVERSAMPLING: usize = 64;
+/// Keys are first sampled up to this length, and longer only if that cannot tell them apart.
+const FIRST_KEY_LIMIT: usize = 256;
+
+/// Picks keys at random gaps, each as likely as its record is heavy.
+struct Sampler<'a> {
+    layout: Layout,
+    overhead: usize,
+    arena: &'a Bump,
+    keys: Vec<&'a [u8]>,
+    key_limit: usize,
+    /// The bytes that the arena may still take.
+    room: usize,
+    /// The mean weight between picks, and the weight before the next.
+    gap: usize,
+    next: usize,
+}
+
+impl Sampler<'_> {
+    /// Spreads about `wanted` picks over `weight`: fewer, if the keys in `first_run` are long.
+    fn aim(&mut self, wanted: usize, weight: usize, first_run: &[u8], rng: &mut SmallRng) {
+        let lengths = self
+            .layout
+            .records(first_run)
+            .take(64)
+            .map(|record| record.key.len().min(self.key_limit));
+        let (count, bytes) = lengths.fold((0, 0), |(count, bytes), len| (count + 1, bytes + len));
+        let affordable = self.room / (bytes / count.max(1) + size_of::<&[u8]>());
+        self.gap = (weight / wanted.min(affordable).max(2)).max(1);
+        self.next = rng.random_range(0..self.gap);
+    }
+
+    fn pick_from(&mut self, mut run: &[u8], rng: &mut SmallRng) {
+        loop {
+            if let Some(width) = self.layout.width() {
+                let skipped = (self.next / (width + self.overhead)).min(run.len() / width);
+                self.next -= skipped * (width + self.overhead);
+                run = &run[skipped * width..];
+            }
+            let Some(record) = self.layout.first(run) else { return };
+            run = &run[record.bytes.len()..];
+            let weight = record.bytes.len() + self.overhead;
+            if self.next < weight {
+                self.keep(&record.key[..record.key.len().min(self.key_limit)]);
+                self.next += rng.random_range(1..2 * self.gap);
+            }
+            self.next = self.next.saturating_sub(weight);
+        }
+    }
+
+    fn keep(&mut self, key: &[u8]) {
+        if let Some(&same) = self.keys.last().filter(|&&last| last == key) {
+            self.keys.push(same);
+        } else if key.len() <= self.room || self.keys.len() < 2 {
+            self.room = self.room.saturating_sub(key.len());
+            self.keys.push(self.arena.alloc_slice_copy(key));
+        }
+    }
+}
 
 impl RawQueue {
     pub(super) fn choose_splitters(
@@ -24,18 +85,26 @@ impl RawQueue {
         leaf: NodeId,
         pieces: usize,
     ) -> Result<Vec<Splitter>> {
-        let pieces = pieces.clamp(2, self.plan.limits.fan_out.max(16));
-        let arena = Bump::new();
-        let mut sample = self.draw_sample(leaf, pieces, &arena)?;
-        sample.sort_unstable_by(|a, b| compare(a, b));
-        Ok(quantiles(&sample, pieces))
+        let (pieces, mut key_limit) =
+            (pieces.clamp(2, self.plan.limits.fan_out.max(16)), FIRST_KEY_LIMIT);
+        loop {
+            let arena = Bump::new();
+            let mut sample = self.draw_sample(leaf, pieces, key_limit, &arena)?;
+            sample.sort_unstable_by(|a, b| compare(a, b));
+            let splitters = quantiles(&sample, pieces);
+            if !splitters.windows(2).any(|pair| pair[0].len() == key_limit && pair[0] == pair[1]) {
+                return Ok(splitters);
+            }
+            key_limit = key_limit.saturating_mul(32);
+        }
     }
 
-    /// Keys from all held runs and a spread of stored ones, each as likely as its record is heavy.
+    /// Keys from all the runs if they are held, and else from a spread of them.
     fn draw_sample<'a>(
         &mut self,
         leaf: NodeId,
         pieces: usize,
+        key_limit: usize,
         arena: &'a Bump,
     ) -> Result<Vec<&'a [u8]>> {
         let (buffer, store) = self.tree.buffer_and_store(leaf);
@@ -43,45 +112,24 @@ impl RawQueue {
             if buffer.is_all_held() { 1 } else { (buffer.iter().len() / (2 * pieces)).max(1) };
         let runs = buffer.iter().skip(self.rng.random_range(0..stride)).step_by(stride);
         let weight: usize = runs.clone().map(|run| run.amount().weight(self.overhead)).sum();
-        let mut wanted = (pieces * OVERSAMPLING).min(buffer.amount().records.div_ceil(8));
-        let (mut sample, mut room, mut next) = (Vec::new(), self.plan.sample, None);
-        for run in runs {
+        let wanted = (pieces * OVERSAMPLING).min(buffer.amount().records / 8).max(32);
+        let (layout, overhead, room) = (self.layout, self.overhead, self.plan.sample);
+        let mut sampler =
+            Sampler { layout, overhead, arena, keys: Vec::new(), key_limit, room, gap: 1, next: 0 };
+        for (index, run) in runs.enumerate() {
             let scratch = mem::take(&mut self.scratch);
             let (fetched, result) =
                 Fetch::plan(store, std::iter::once(run), scratch, 3 * self.plan.run).finish();
-            let bytes = fetched.runs().next().filter(|_| result.is_ok()).unwrap_or_default();
-            if next.is_none() {
-                // Long keys make a smaller sample, which must still span the whole leaf.
-                let key_bytes: usize =
-                    self.layout.records(bytes).take(64).map(|r| r.key.len()).sum();
-                let each = key_bytes / run.amount().records.min(64) + size_of::<&[u8]>();
-                wanted = wanted.min(room / each).max(2);
-            }
-            let gap = (weight / wanted).max(1);
-            let next = next.get_or_insert_with(|| self.rng.random_range(0..gap));
-            let mut rest = bytes;
-            loop {
-                if let Some(width) = self.layout.width() {
-                    let skipped = (*next / (width + self.overhead)).min(rest.len() / width);
-                    *next -= skipped * (width + self.overhead);
-                    rest = &rest[skipped * width..];
+            if let (Some(bytes), Ok(())) = (fetched.runs().next(), &result) {
+                if index == 0 {
+                    sampler.aim(wanted, weight, bytes, &mut self.rng);
                 }
-                let Some(record) = self.layout.first(rest) else { break };
-                rest = &rest[record.bytes.len()..];
-                let passed = record.bytes.len() + self.overhead;
-                if *next < passed {
-                    if record.key.len() <= room || sample.len() < 2 {
-                        room = room.saturating_sub(record.key.len());
-                        sample.push(&*arena.alloc_slice_copy(record.key));
-                    }
-                    *next += self.rng.random_range(1..2 * gap);
-                }
-                *next = next.saturating_sub(passed);
+                sampler.pick_from(bytes, &mut self.rng);
             }
             self.scratch = fetched.buffer;
             result?;
         }
-        Ok(sample)
+        Ok(sampler.keys)
     }
 }
 

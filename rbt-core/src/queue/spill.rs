@@ -6,12 +6,12 @@ use crate::Result;
 impl RawQueue {
     /// Writes held runs until the pages in use are within the plan.
     ///
-    /// While deletemin is at work a failed write is let pass, up to twice the pages: popping is how
+    /// While deletemin is at work a failed write is let pass, up to a node's worth of pages: popping is how
     /// a full disk gets room again.
     pub(super) fn make_pages_available(&mut self) -> Result<()> {
         let result = self.spill();
         let may_overdraw =
-            self.is_popping && self.tree.store.pool.bytes_lent() < 2 * self.plan.pool;
+            self.is_popping && self.tree.store.pool.bytes_lent() < self.plan.pool + self.plan.node;
         if may_overdraw { Ok(()) } else { result }
     }
 
@@ -39,6 +39,7 @@ impl RawQueue {
         let store = &mut self.tree.store;
         store.launch();
         while store.pool.bytes_lent() > pool && store.land_one() {}
+        store.pool.shrink_to(pool + 2 * self.plan.run);
         store.throttle()
     }
 

@@ -4,6 +4,7 @@
 //! A filter is many blocks long, so one that would only push out another is seldom read at all.
 
 use std::{
+    cell::Cell,
     collections::{HashMap, VecDeque},
     hash::{BuildHasherDefault, Hasher},
 };
@@ -18,13 +19,15 @@ use crate::{
 const ENTRY_OVERHEAD: usize = 112;
 const LARGEST_BLOCK: usize = 64 << 10;
 /// With the cache full of filters, one miss in this many replaces one, so that it follows a shift.
-const FILTER_ADMISSION: u32 = 256;
+const FILTER_ADMISSION: u32 = 64;
 
 pub(crate) struct Cache {
     limit: usize,
     /// Blocks, filters, indexes: in the order they give way.
     classes: [Class; 3],
     refused_filters: u32,
+    /// Set while lookups come in key order, so that each block is wanted again at once.
+    pub admits_every_block: bool,
     /// The checksums of blocks that were missed lately.
     missed: Vec<u32>,
 }
@@ -39,7 +42,7 @@ struct Class {
 
 struct Entry {
     bytes: Box<[u8]>,
-    is_referenced: bool,
+    is_referenced: Cell<bool>,
 }
 
 #[derive(Default)]
@@ -78,11 +81,7 @@ impl Class {
 
     fn evict_one(&mut self) {
         while let Some(offset) = self.queue.pop_front() {
-            match self
-                .entries
-                .get_mut(&offset)
-                .map(|entry| std::mem::take(&mut entry.is_referenced))
-            {
+            match self.entries.get(&offset).map(|entry| entry.is_referenced.take()) {
                 Some(true) => self.queue.push_back(offset),
                 Some(false) => return self.remove(offset),
                 None => {}
@@ -93,7 +92,18 @@ impl Class {
 
 impl Cache {
     pub fn new(limit: usize) -> Self {
-        Self { limit, classes: Default::default(), refused_filters: 0, missed: Vec::new() }
+        Self {
+            limit,
+            classes: Default::default(),
+            refused_filters: 0,
+            admits_every_block: false,
+            missed: Vec::new(),
+        }
+    }
+
+    pub fn set_limit(&mut self, limit: usize) {
+        self.limit = limit;
+        self.make_room(0);
     }
 
     pub fn clear(&mut self) {
@@ -112,19 +122,24 @@ impl Cache {
 
     /// A part of a segment, if it needs no read.
     #[inline]
-    pub fn get<'a>(&'a mut self, segment: &'a Segment, span: Span, part: Part) -> Option<&'a [u8]> {
-        segment.held_part(span).or_else(|| {
-            let entry = self.classes[class_of(part)].entries.get_mut(&span.offset)?;
-            entry.is_referenced = true;
-            Some(&entry.bytes)
-        })
+    pub fn get<'a>(&'a self, segment: &'a Segment, span: Span, part: Part) -> Option<&'a [u8]> {
+        self.get_if_useful(segment, span, part, true)
     }
 
-    /// As `get`, but it does not count as a use.
+    /// As `get`. Unless it `is_useful`, the part gets no second chance by it.
     #[inline]
-    pub fn peek_filter<'a>(&'a self, segment: &'a Segment) -> Option<&'a [u8]> {
-        let (span, filters) = (segment.filter_span(), &self.classes[class_of(Part::Filter)]);
-        segment.held_part(span).or_else(|| Some(&filters.entries.get(&span.offset)?.bytes))
+    pub fn get_if_useful<'a>(
+        &'a self,
+        segment: &'a Segment,
+        span: Span,
+        part: Part,
+        is_useful: bool,
+    ) -> Option<&'a [u8]> {
+        segment.held_part(span).or_else(|| {
+            let entry = self.classes[class_of(part)].entries.get(&span.offset)?;
+            entry.is_referenced.set(entry.is_referenced.get() | is_useful);
+            Some(&entry.bytes)
+        })
     }
 
     /// Calls `look` on a part of a segment, reading it in if need be.
@@ -142,7 +157,7 @@ impl Cache {
         }
         let bytes = segment.read(store, span, part)?;
         let seen = look(&bytes);
-        if part != Part::Block || self.admits_block(span) {
+        if part != Part::Block || self.admits_every_block || self.admits_block(span) {
             self.insert(span, part, bytes.into_owned());
         }
         Ok(seen)
@@ -151,7 +166,9 @@ impl Cache {
     /// A full cache takes a block only on its second miss in a short while. Taking every one would
     /// cost a copy each, and push out blocks that are wanted more.
     fn admits_block(&mut self, block: Span) -> bool {
-        if self.classes[0].memory + 2 * (block.len as usize + ENTRY_OVERHEAD) < self.room_for_blocks() {
+        if self.classes[0].memory + 2 * (block.len as usize + ENTRY_OVERHEAD)
+            < self.room_for_blocks()
+        {
             return true;
         }
         self.missed.resize((self.limit >> 13).clamp(16, 1 << 20), 0);
@@ -159,14 +176,16 @@ impl Cache {
         std::mem::replace(&mut self.missed[slot], block.checksum) == block.checksum
     }
 
-    /// Whether a filter that is not here should be read.
-    pub fn admits_filter(&mut self, span: Span) -> bool {
+    /// Whether a filter that is not here should be read. That of the last run on a key's path
+    /// saves a read only for absent keys, so it is taken only into spare room.
+    pub fn admits_filter(&mut self, span: Span, is_last: bool) -> bool {
         // Indexes of the segments still to be met need room too, and so do a few blocks.
-        if span.len as usize + self.limit / 16 < self.room_for_blocks() {
+        let reserve = if is_last { self.limit / 4 } else { self.limit / 16 };
+        if span.len as usize + reserve < self.room_for_blocks() {
             return true;
         }
-        self.refused_filters = (self.refused_filters + 1) % FILTER_ADMISSION;
-        self.refused_filters == 0
+        self.refused_filters += u32::from(!is_last);
+        self.refused_filters >= FILTER_ADMISSION && std::mem::take(&mut self.refused_filters) > 0
     }
 
     /// Whether a block is small enough to be cached.
@@ -180,20 +199,27 @@ impl Cache {
             return;
         }
         self.classes[rank].remove(span.offset);
-        while self.classes.iter().map(|class| class.memory).sum::<usize>() + cost > self.limit {
-            let blocks_keep = self.limit / 32;
-            let gives_way =
-                |&rank: &usize| self.classes[rank].memory > if rank == 0 { blocks_keep } else { 0 };
-            let Some(victim) = (0..3).find(gives_way) else { return };
-            self.classes[victim].evict_one();
-        }
+        self.make_room(cost);
         let class = &mut self.classes[rank];
         if class.queue.len() > 2 * class.entries.len() + 64 {
             class.queue = class.entries.keys().copied().collect();
         }
-        class.entries.insert(span.offset, Entry { bytes: bytes.into(), is_referenced: false });
+        class
+            .entries
+            .insert(span.offset, Entry { bytes: bytes.into(), is_referenced: Cell::new(false) });
         class.queue.push_back(span.offset);
         class.memory += cost;
+    }
+
+    fn make_room(&mut self, bytes: usize) {
+        // A few blocks are kept whatever else there is: neighbouring lookups share them.
+        let kept = [self.limit / 32, 0, 0];
+        while self.classes.iter().map(|class| class.memory).sum::<usize>() + bytes > self.limit
+            && let Some((class, _)) =
+                self.classes.iter_mut().zip(kept).find(|(class, kept)| class.memory > *kept)
+        {
+            class.evict_one();
+        }
     }
 
     /// Drops every part of a segment whose space is about to be reused.

@@ -145,7 +145,6 @@ impl Cursor {
         buffer: &mut IoBuffer,
     ) -> Result<()> {
         self.bytes.clear();
-        self.bytes.shrink_to(4 * self.chunk_size);
         self.starts.clear();
         let ahead = self.ahead.take();
         // A short scan goes through the cache, as a lookup does.

@@ -20,7 +20,10 @@ impl Key {
     pub fn new(drawn: u64) -> Self {
         let mixed = drawn.wrapping_mul(0x9E37_79B9_7F4A_7C15);
         let bit = |shift: u32| 1u64 << ((mixed >> shift) % 64);
-        Self { low_half: drawn as u32, bits: [bit(58) | bit(52) | bit(46), bit(40) | bit(34) | bit(28)] }
+        Self {
+            low_half: drawn as u32,
+            bits: [bit(58) | bit(52) | bit(46), bit(40) | bit(34) | bit(28)],
+        }
     }
 
     #[inline(always)]

@@ -57,6 +57,8 @@ pub(crate) struct Window {
     pub bytes: Vec<u8>,
     /// Marked where the message is tagged.
     pub entries: Vec<Entry>,
+    /// Whether the next window may have more messages for this one's last key.
+    pub is_open_ended: bool,
     spare: Vec<Entry>,
 }
 
@@ -114,7 +116,7 @@ impl Merge {
         }
     }
 
-    /// Fills the window, perhaps with nothing. Returns false at the end.
+    /// Fills the window. Returns false at the end.
     ///
     /// The messages of a key share a window, unless there are searches: these can be endless.
     pub fn advance(&mut self, store: &mut Store, cache: &mut Cache) -> Result<bool> {
@@ -125,6 +127,7 @@ impl Merge {
         self.cursors.retain(|cursor| !cursor.rest.is_empty());
         let (nearest, is_reverse) = (self.nearest_frontier(), self.reading.is_reverse);
         let splits_keys = self.cursors.iter().any(|cursor| cursor.keeps_searches);
+        self.window.is_open_ended = splits_keys;
         let mut sources = 0;
         for (age, cursor) in self.cursors.iter_mut().enumerate() {
             let rest = cursor.rest.clone();

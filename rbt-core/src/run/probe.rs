@@ -30,14 +30,26 @@ pub(crate) struct Probe<'a> {
 const GROUP: usize = 32;
 
 impl Probe<'_> {
-    /// The write in the newest of `runs` that has one. They are oldest first.
+    /// The write in the newest of `runs` that has one. They are oldest first, and `is_last` if
+    /// the lookup ends with them whatever it finds.
     #[inline]
-    pub fn find(&mut self, store: &mut Store, cache: &mut Cache, runs: &[Run]) -> Result<Option<Found>> {
+    pub fn find(
+        &mut self,
+        store: &mut Store,
+        cache: &mut Cache,
+        runs: &[Run],
+        is_last: bool,
+    ) -> Result<Option<Found>> {
         for run in self.suspects(cache, runs) {
-            let Some((segment, span)) = self.candidate(store, cache, run)? else { continue };
+            let Some((segment, span)) = self.candidate(store, cache, run, is_last)? else {
+                continue;
+            };
             let format = Format { layout: self.layout, is_tagged: run.is_tagged };
-            let found = cache.with(store, segment, span, Part::Block, |block| self.search(format, block))?;
-            if let Some(found) = found.ok_or_else(|| Part::Block.damaged(span.offset, Fault::Malformed))? {
+            let found = cache
+                .with(store, segment, span, Part::Block, |block| self.search(format, block))?;
+            if let Some(found) =
+                found.ok_or_else(|| Part::Block.damaged(span.offset, Fault::Malformed))?
+            {
                 return Ok(Some(found));
             }
         }
@@ -46,18 +58,27 @@ impl Probe<'_> {
 
     /// The runs that no filter in memory rules out, newest first.
     #[inline]
-    pub fn suspects<'r>(&self, cache: &Cache, runs: &'r [Run]) -> impl Iterator<Item = &'r Run> + use<'r> {
+    pub fn suspects<'r>(
+        &self,
+        cache: &Cache,
+        runs: &'r [Run],
+    ) -> impl Iterator<Item = &'r Run> + use<'r> {
         let (unasked, newest) = runs.split_at(runs.len().saturating_sub(GROUP));
         let mut passing = newest.len() as u32;
         if newest.len() > 1 {
             let (mut cells, key) = ([&filter::FULL; GROUP], filter::Key::new(self.drawn));
             for (cell, run) in cells.iter_mut().zip(newest) {
                 *cell = match run.segment_for(self.key).map(|at| &run.segments[at]) {
-                    Some(segment) => cache.peek_filter(segment).map_or(&filter::FULL, |filter| key.cell_in(filter)),
+                    Some(segment) => cache
+                        .get(segment, segment.filter_span(), Part::Filter)
+                        .map_or(&filter::FULL, |filter| key.cell_in(filter)),
                     None => &filter::EMPTY,
                 };
             }
-            passing = cells[..newest.len()].iter().rev().fold(0, |bits, cell| bits << 1 | u32::from(key.is_in(cell)));
+            passing = cells[..newest.len()]
+                .iter()
+                .rev()
+                .fold(0, |bits, cell| bits << 1 | u32::from(key.is_in(cell)));
         }
         let next = move || {
             let age = passing.checked_ilog2()?;
@@ -69,14 +90,26 @@ impl Probe<'_> {
 
     /// The one block of `run` that may hold a write of the key.
     #[inline]
-    pub fn candidate<'r>(&self, store: &mut Store, cache: &mut Cache, run: &'r Run) -> Result<Option<(&'r Segment, Span)>> {
-        let Some(segment) = run.segment_for(self.key).map(|at| &run.segments[at]) else { return Ok(None) };
-        let (filter, passes) = (segment.filter_span(), |filter: &[u8]| may_contain(filter, self.drawn));
-        let passes = match cache.get(segment, filter, Part::Filter).map(passes) {
+    pub fn candidate<'r>(
+        &self,
+        store: &mut Store,
+        cache: &mut Cache,
+        run: &'r Run,
+        is_last: bool,
+    ) -> Result<Option<(&'r Segment, Span)>> {
+        let Some(segment) = run.segment_for(self.key).map(|at| &run.segments[at]) else {
+            return Ok(None);
+        };
+        let (filter, passes) =
+            (segment.filter_span(), |filter: &[u8]| may_contain(filter, self.drawn));
+        let passes = match cache.get_if_useful(segment, filter, Part::Filter, !is_last).map(passes)
+        {
             Some(passes) => passes,
             // A segment of searches alone has no filter.
             None if filter.len == 0 => false,
-            None if cache.admits_filter(filter) => cache.with(store, segment, filter, Part::Filter, passes)?,
+            None if cache.admits_filter(filter, is_last) => {
+                cache.with(store, segment, filter, Part::Filter, passes)?
+            }
             None => true,
         };
         if !passes {

@@ -57,13 +57,13 @@ impl Segment {
 
     pub(super) fn write(&mut self, store: &mut Store, bytes: &[u8]) {
         self.offset = store.write_unchecked(bytes);
+        // A failure is remembered for the next `throttle`, or the commit, to report.
+        store.limit_flights();
     }
 
     pub(super) fn write_out(&mut self, store: &mut Store) {
         if let Some(held) = self.held.clone().filter(|_| !self.is_written()) {
             self.write(store, &held);
-            // A failure is remembered until the commit ends, which reports it.
-            store.limit_flights();
         }
     }
 

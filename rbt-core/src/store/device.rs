@@ -142,7 +142,10 @@ impl ReadAhead {
 
     pub fn finish(mut self) -> Result<Batch> {
         let finished = self.progress.take().map(|progress| self.device.finish(progress));
-        finished.map_or_else(|| Ok(Batch::new(Direction::Read)), |(batch, result)| result.map(|()| batch))
+        finished.map_or_else(
+            || Ok(Batch::new(Direction::Read)),
+            |(batch, result)| result.map(|()| batch),
+        )
     }
 }
 

@@ -118,7 +118,8 @@ impl Store {
 
     pub fn read(&mut self, span: Span, part: Part) -> Result<Cow<'_, [u8]>> {
         let aligned = self.aligned(&span.range());
-        let (skip, len) = ((span.offset - aligned.start) as usize, (aligned.end - aligned.start) as usize);
+        let (skip, len) =
+            ((span.offset - aligned.start) as usize, (aligned.end - aligned.start) as usize);
         let bytes = if let Some(stalled) = self.prepare_read(span.range()) {
             Cow::Owned(stalled)
         } else if len <= self.page_size.max(32 << 10) {

@@ -40,6 +40,11 @@ impl PagePool {
         }
     }
 
+    /// Frees idle pages until there are at most `bytes` in all, or none is idle.
+    pub fn shrink_to(&mut self, bytes: usize) {
+        self.idle.truncate((bytes / self.page_size).saturating_sub(self.lent));
+    }
+
     pub fn give_back(&mut self, paged: Paged) {
         self.lent -= paged.len.div_ceil(self.page_size);
         self.idle.extend(paged.pages);

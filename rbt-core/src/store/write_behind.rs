@@ -97,10 +97,9 @@ impl Store {
         true
     }
 
+    /// Waits until only a few batches' worth of pages are in flight.
     pub fn limit_flights(&mut self) {
-        while self.writes.flights.len() > 2 {
-            self.land_one();
-        }
+        while self.bytes_in_flight() > 4 * self.batch_size.max(self.page_size) && self.land_one() {}
     }
 
     /// Bounds the batches in flight, and reports a failed one.

@@ -69,10 +69,16 @@ pub(crate) struct Table {
 #[derive(Clone, Copy)]
 pub(crate) struct Limits {
     pub fan_out: usize,
-    /// The bytes of loaded tables.
+    /// The bytes of all loaded tables, as far as they can be paged out.
     pub table_memory: usize,
-    /// The bytes of one node's splitters. Long keys lower the fan-out through this.
-    pub splitter_memory: usize,
+    /// The bytes of one table. Long keys and many short runs lower the fan-out through this.
+    pub largest_table: usize,
+}
+
+impl Limits {
+    pub fn new(fan_out: usize, table_memory: usize, budget: usize) -> Self {
+        Self { fan_out, table_memory, largest_table: (budget / 20).max(192 << 10) }
+    }
 }
 
 pub(crate) struct Skeleton<B> {

@@ -3,7 +3,7 @@
 use super::{Branch, Buffer, Node, NodeId, ROOT, Skeleton, Splitter, Table};
 use crate::{
     Fault, Part, Result,
-    record::wire::{Reader, put_bytes, put_varint},
+    record::wire::{Reader, put_varint},
     store::Span,
 };
 
@@ -30,7 +30,13 @@ impl<B: Buffer> Node<B> {
     /// The splitters and children in the table of a node at `level`.
     pub fn decode_table(bytes: &[u8], level: u8) -> Option<(Vec<Splitter>, Vec<Self>)> {
         Reader::whole(bytes, |reader| {
-            let splitters = reader.list(|reader| reader.bytes().map(Splitter::from))?;
+            let mut last = None;
+            let splitters = reader.list(|reader| {
+                if let Some(len) = reader.varint_as::<usize>()?.checked_sub(1) {
+                    last = Some(Splitter::from(reader.take(len)?));
+                }
+                last.clone()
+            })?;
             let child = |_| Self::decode(reader).filter(|c| c.level == level.saturating_sub(1));
             let children = (0..=splitters.len()).map(child).collect::<Option<_>>()?;
             splitters.is_sorted().then_some((splitters, children))
@@ -78,7 +84,12 @@ impl<B: Buffer> Skeleton<B> {
         let Some(table) = self[id].loaded().filter(|table| table.home.is_none()) else { return };
         let mut bytes = Vec::new();
         put_varint(&mut bytes, table.splitters.len() as u64);
-        table.splitters.iter().for_each(|splitter| put_bytes(&mut bytes, splitter));
+        // One more than its length, then the key; a zero repeats the key before.
+        for repeats in table.splitters.chunk_by(Splitter::ptr_eq) {
+            put_varint(&mut bytes, repeats[0].len() as u64 + 1);
+            bytes.extend_from_slice(&repeats[0]);
+            bytes.resize(bytes.len() + repeats.len() - 1, 0);
+        }
         for child in table.children.clone() {
             self.write_tables(child);
             let (buffer, store) = self.buffer_and_store(child);
@@ -142,10 +153,15 @@ impl<B: Buffer> Skeleton<B> {
         }
     }
 
-    fn memory_below(&self, id: NodeId) -> usize {
+    /// The memory of a node's own table, if that is loaded.
+    pub(super) fn table_memory(&self, id: NodeId) -> usize {
         let Some(table) = self[id].loaded() else { return 0 };
-        let child =
-            |&id: &NodeId| size_of::<Node<B>>() + self[id].buffer.memory() + self.memory_below(id);
+        let child = |&id: &NodeId| size_of::<Node<B>>() + self[id].buffer.memory();
         table.splitters.memory() + table.children.iter().map(child).sum::<usize>()
+    }
+
+    fn memory_below(&self, id: NodeId) -> usize {
+        let children = self[id].loaded().into_iter().flat_map(|table| &table.children);
+        self.table_memory(id) + children.map(|&child| self.memory_below(child)).sum::<usize>()
     }
 }

@@ -54,18 +54,17 @@ pub(crate) fn balance_root(discipline: &mut impl Discipline) -> Result<()> {
 
 impl<B: Buffer> Skeleton<B> {
     fn is_too_wide(&mut self, id: NodeId) -> Result<bool> {
-        let (limits, table) = (self.limits, self.table(id)?);
-        let has_heavy_keys = table.splitters.key_bytes() > limits.splitter_memory;
-        Ok(table.children.len() > if has_heavy_keys { 3 } else { limits.fan_out })
+        let width = self.table(id)?.children.len();
+        Ok(width > self.limits.fan_out
+            || width > 3 && self.table_memory(id) > self.limits.largest_table)
     }
 
     /// Deals the children of `id` out to new nodes of its level, and returns the cuts and these.
     fn regroup(&mut self, id: NodeId) -> Result<(Vec<Splitter>, Vec<NodeId>)> {
+        let by_memory = self.table_memory(id).div_ceil(self.limits.largest_table / 4 * 3);
         let (splitters, children) = self.take_children(id)?;
-        let key_bytes: usize = splitters.iter().map(|key| key.len()).sum();
         let by_width = children.len().div_ceil(self.limits.fan_out * 3 / 4);
-        let count = by_width.max(key_bytes.div_ceil(self.limits.splitter_memory));
-        let count = count.min(children.len() / 2).max(2);
+        let count = by_width.max(by_memory).min(children.len() / 2).max(2);
         let (mut cuts, mut pieces) = (Vec::new(), Vec::new());
         for piece in 0..count {
             let [start, end] = [piece, piece + 1].map(|edge| edge * children.len() / count);

@@ -10,6 +10,11 @@ use crate::record::order::{common_prefix, compare, word};
 
 pub(crate) type Splitter = Arc<[u8]>;
 
+/// The memory of the keys. Repeats of a key share theirs.
+fn key_bytes(keys: &[Splitter]) -> usize {
+    keys.chunk_by(Arc::ptr_eq).map(|repeats| repeats[0].len()).sum()
+}
+
 /// Ascending keys. Child `i` takes the keys from splitter `i - 1` up to splitter `i`, exclusive.
 #[derive(Default)]
 pub(crate) struct Splitters {
@@ -27,7 +32,12 @@ pub(crate) struct Splitters {
 }
 
 impl Splitters {
-    pub fn new(keys: Vec<Splitter>) -> Self {
+    pub fn new(mut keys: Vec<Splitter>) -> Self {
+        for next in 1..keys.len() {
+            if keys[next] == keys[next - 1] {
+                keys[next] = keys[next - 1].clone();
+            }
+        }
         let shared = match (keys.first(), keys.last()) {
             (Some(first), Some(last)) if keys.iter().any(|key| key.len() > 8) => {
                 common_prefix(first, last)
@@ -82,12 +92,8 @@ impl Splitters {
             + self.keys[first..at].partition_point(|tie| compare(&tie[self.shared..], rest).is_le())
     }
 
-    pub fn key_bytes(&self) -> usize {
-        self.keys.iter().map(|key| key.len()).sum()
-    }
-
     pub fn memory(&self) -> usize {
-        size_of::<Self>() + self.key_bytes() + 64 * self.keys.len() + 4 * self.cells.len()
+        size_of::<Self>() + key_bytes(&self.keys) + 64 * self.keys.len() + 4 * self.cells.len()
     }
 }
 

@@ -103,7 +103,7 @@ fn overwriting_everything_does_not_grow_the_file() {
     ] {
         let mut disk = MemoryBackend::new();
         let (mut tree, mut sizes) = (open(&disk, memory), Vec::new());
-        for round in 0..16 {
+        for round in 0..25 {
             for index in 0..records {
                 tree.insert(&scatter(index), &round).unwrap();
                 if (index + 1) % (records / commits) == 0 {
@@ -112,10 +112,9 @@ fn overwriting_everything_does_not_grow_the_file() {
             }
             sizes.push(disk.size().unwrap() as f64 / (16 * records) as f64);
         }
-        let peak = |sizes: &[f64]| sizes.iter().copied().fold(0.0, f64::max);
-        println!("{memory} {records} {commits} {sizes:.1?}");
+        let [early, late] = [&sizes[5..15], &sizes[15..]].map(|sizes| sizes.iter().sum::<f64>());
         assert!(
-            peak(&sizes) <= 4.0 && peak(&sizes[10..]) <= 1.15 * peak(&sizes[..10]),
+            sizes.iter().all(|&size| size <= 4.0) && late <= 1.1 * early,
             "{memory}: {sizes:.1?}"
         );
     }
