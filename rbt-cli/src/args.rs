@@ -1,4 +1,5 @@
 //! The command line. The doc comments here are its help.
+#![allow(rustdoc::broken_intra_doc_links, rustdoc::invalid_html_tags, reason = "plain text")]
 
 use std::{
     ffi::OsString,

@@ -13,7 +13,7 @@ use crate::Options;
 /// nothing, a failed pop has removed nothing, and either can be tried again.
 pub struct PriorityQueue<K, V = ()> {
     pub(crate) raw: RawQueue,
-    types: PhantomData<fn(K, V) -> (K, V)>,
+    types: PhantomData<fn() -> (K, V)>,
 }
 
 #[inline(always)]

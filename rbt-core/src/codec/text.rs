@@ -59,7 +59,7 @@ macro_rules! byte_string {
             }
 
             fn decode(input: &mut &[u8]) -> Result<Self, CodecError> {
-                $from_bytes(unescape(input)?)
+                unescape(input).and_then($from_bytes)
             }
 
             #[inline]

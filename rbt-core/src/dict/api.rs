@@ -30,7 +30,7 @@ pub struct Tree<K, V> {
     dict: Dict,
     /// Holds the key of the call in progress.
     key: Vec<u8>,
-    types: PhantomData<fn(K, V) -> (K, V)>,
+    types: PhantomData<fn() -> (K, V)>,
 }
 
 fn decode<K: Codec, V: Codec>(record: Option<(&[u8], &[u8])>) -> Result<Option<(K, V)>> {

@@ -52,12 +52,7 @@ impl Dict {
                 // Its children may have split meanwhile.
                 self.join_thin_children(child)?;
                 self.summarize(child)?;
-                let pieces = balance_child(self, id, index)?;
-                let table = self.tree.table_mut(id)?;
-                table.children[index..index + pieces]
-                    .to_vec()
-                    .into_iter()
-                    .for_each(|piece| self.tree.release(piece));
+                balance_child(self, id, index)?;
                 continue;
             }
             index += 1;

@@ -66,7 +66,10 @@ impl RawQueue {
             let has_records =
                 if is_leaf { !is_empty } else { self.clear_leftmost_path(first, may_refine)? };
             if has_records {
-                balance_child(self, id, 0)?;
+                // Balancing would page out the path that is about to be used.
+                if !is_leaf && self.tree.is_too_wide(first)? {
+                    balance_child(self, id, 0)?;
+                }
                 return Ok(true);
             }
             if self.tree.table(id)?.children.len() == 1 {

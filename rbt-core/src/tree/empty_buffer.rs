@@ -64,13 +64,7 @@ pub(crate) fn empty_child(
 ) -> Result<usize> {
     let child = discipline.tree().table_mut(parent)?.children[index];
     empty_buffer(discipline, child)?;
-    let count = balance_child(discipline, parent, index)?;
-    let tree = discipline.tree();
-    for offset in 0..count {
-        let piece = tree.table_mut(parent)?.children[index + offset];
-        tree.release(piece);
-    }
-    Ok(count)
+    balance_child(discipline, parent, index)
 }
 
 pub(crate) fn empty_root(discipline: &mut impl Discipline) -> Result<()> {

@@ -7,6 +7,7 @@ use super::{Buffer, Discipline, Node, NodeId, ROOT, Skeleton, Splitter, Splitter
 use crate::Result;
 
 /// Splits an emptied child if need be. Returns the number of children that stand in its place.
+/// What is below them may be paged out.
 pub(crate) fn balance_child(
     discipline: &mut impl Discipline,
     parent: NodeId,
@@ -23,16 +24,18 @@ pub(crate) fn balance_child(
         discipline.divide(child, &cuts, &pieces)?;
         (cuts, pieces)
     } else {
+        tree.release(child);
         return Ok(1);
     };
-    let (tree, count) = (discipline.tree(), pieces.len());
+    let tree = discipline.tree();
     tree.remove(child);
     let table = tree.table_mut(parent)?;
     let mut splitters = table.splitters.take();
     splitters.splice(index..index, cuts);
     table.splitters = Splitters::new(splitters);
-    table.children.splice(index..=index, pieces);
-    Ok(count)
+    table.children.splice(index..=index, pieces.iter().copied());
+    pieces.iter().for_each(|&piece| tree.release(piece));
+    Ok(pieces.len())
 }
 
 /// Gives an emptied root a level if need be. It keeps its own buffer.
@@ -53,7 +56,7 @@ pub(crate) fn balance_root(discipline: &mut impl Discipline) -> Result<()> {
 }
 
 impl<B: Buffer> Skeleton<B> {
-    fn is_too_wide(&mut self, id: NodeId) -> Result<bool> {
+    pub fn is_too_wide(&mut self, id: NodeId) -> Result<bool> {
         let width = self.table(id)?.children.len();
         Ok(width > self.limits.fan_out
             || width > 3 && self.table_memory(id) > self.limits.largest_table)

@@ -58,7 +58,7 @@ fn theorem_two_holds_by_count() {
                     Tree::open(MemoryBackend::new(), options.clone().threads(1).seed(1)).unwrap();
                 for step in 0..steps {
                     workload(&mut tree, step, steps);
-                    tree.answers().for_each(|answer| drop(answer.unwrap()));
+                    tree.answers().for_each(|answer| _ = answer.unwrap());
                 }
                 tree.flush().unwrap();
                 tree.commit().unwrap();

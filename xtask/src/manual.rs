@@ -1,0 +1,8 @@
+//! Runs the examples in the README and in `docs/` as tests.
+
+#[cfg(doctest)]
+#[doc = include_str!("../../README.md")]
+#[doc = include_str!("../../docs/library.md")]
+#[doc = include_str!("../../docs/backends.md")]
+#[doc = include_str!("../../docs/schemes.md")]
+pub struct Manual;
