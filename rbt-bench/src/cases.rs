@@ -67,6 +67,12 @@ fn rbt(work: &str, variants: &[(&str, &str)]) -> Vec<Contender> {
 }
 
 impl Case {
+    pub fn has_target_for(&self, label: &str) -> bool {
+        self.targets
+            .iter()
+            .any(|target| target.ours.contains(&label) || target.theirs.contains(&label))
+    }
+
     fn new(
         name: &str,
         description: String,

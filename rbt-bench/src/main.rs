@@ -80,7 +80,7 @@ impl Cli {
     }
 
     fn cases(&self) -> Vec<Case> {
-        let mut cases = cases::all(if self.full { 1 } else { 8 });
+        let mut cases = cases::all(if self.full { 1 } else { 10 });
         cases
             .iter_mut()
             .for_each(|case| case.contenders.retain(|contender| self.wants_contender(contender)));

@@ -21,6 +21,9 @@ use crate::{
     workload::Input,
 };
 
+/// A contender that takes longer, and that no target names, is run only once.
+const SLOW_SECONDS: f64 = 8.0;
+
 /// One process.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Run {
@@ -54,6 +57,11 @@ impl Runner {
             for (contender, runs) in results.iter_mut().filter(|(_, runs)| runs.len() + 1 == round)
             {
                 let label = &contender.label;
+                if runs.first().is_some_and(|run| run.seconds > SLOW_SECONDS)
+                    && !case.has_target_for(label)
+                {
+                    continue;
+                }
                 if let Err(reason) = self.programs.find(contender.engine) {
                     self.skipped.insert(label.clone(), reason.into());
                     continue;

@@ -19,8 +19,8 @@ const LINES: [RGBColor; 5] = [
 ];
 const COLUMNS: usize = 3;
 const PANEL: (u32, u32) = (350, 168);
-const LABEL_WIDTH: i32 = 128;
-const LONGEST_BAR: f64 = 160.0;
+const LABEL_WIDTH: i32 = 140;
+const LONGEST_BAR: f64 = 150.0;
 
 /// The default rbt and its schemes, and the peers. Backends and threads are left to the tables.
 fn bars(case: &CaseResult) -> Vec<&Contestant> {

@@ -32,7 +32,7 @@ fn case_table(text: &mut String, case: &CaseResult) -> fmt::Result {
     let columns =
         ["", "seconds", "spread", "M/s", "CPU s", "RSS MiB", "read MiB", "written MiB", "notes"];
     header(text, &format!("{}: {}", case.name, case.description), &columns)?;
-    for Contestant { label, median, spread, .. } in &case.contenders {
+    for Contestant { label, median, spread, runs } in &case.contenders {
         let Run { seconds, cpu_seconds, .. } = median;
         let [rss, read, written] = [median.peak_rss, median.bytes_read, median.bytes_written]
             .map(|bytes| bytes as f64 / MIB);
@@ -48,10 +48,10 @@ fn case_table(text: &mut String, case: &CaseResult) -> fmt::Result {
             .chain(median.notes.iter().map(|(name, value)| (name.as_str(), *value)));
         let notes =
             notes.map(|(name, value)| format!("{name}: {value:.2}")).collect::<Vec<_>>().join("; ");
-        let spread = 100.0 * spread;
+        let spread = if runs.len() > 1 { format!("{:.0}%", 100.0 * spread) } else { "once".into() };
         writeln!(
             text,
-            "| {label:<20} | {seconds:6.2} | {spread:3.0}% | {rate:>6} | {cpu_seconds:6.2} | {rss:4.0} | {read:6.0} | {written:6.0} | {notes} |"
+            "| {label:<20} | {seconds:6.2} | {spread:>4} | {rate:>6} | {cpu_seconds:6.2} | {rss:4.0} | {read:6.0} | {written:6.0} | {notes} |"
         )?;
     }
     Ok(())

@@ -39,7 +39,7 @@ pub fn inspect(path: &Path, picture: Option<&Path>, common: &Common) -> Result<S
         let bytes = sum(|node| node.resident_bytes + node.pending_bytes);
         let (count, fill, size) = (
             level.len(),
-            100 * bytes / sum(|node| node.capacity).max(1),
+            100 * bytes / (fullest(&nodes) * level.len() as u64),
             HumanBytes(bytes).to_string(),
         );
         let floors = floor_range(level.iter().copied());
@@ -62,6 +62,11 @@ pub fn inspect(path: &Path, picture: Option<&Path>, common: &Common) -> Result<S
         Output::create(picture)?.write_all(svg::draw(&nodes, &name, &subtitle)?.as_bytes())?;
     }
     output::print(text.as_bytes()).map(|()| store.tree.stats())
+}
+
+/// The bytes that count as a full node. What a node may hold depends on the budget it was written under.
+pub(super) fn fullest(nodes: &[NodeInfo]) -> u64 {
+    nodes.iter().map(|node| node.resident_bytes + node.pending_bytes).fold(1, u64::max)
 }
 
 pub(super) fn floor_range<'a>(nodes: impl Iterator<Item = &'a NodeInfo>) -> String {

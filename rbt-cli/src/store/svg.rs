@@ -8,7 +8,7 @@ use std::fmt::{self, Write};
 use indicatif::{HumanBytes, HumanCount};
 use rbt_core::NodeInfo;
 
-use super::inspect::floor_range;
+use super::inspect::{floor_range, fullest};
 
 const LEFT: f64 = 190.0;
 const WIDTH: f64 = 980.0;
@@ -74,11 +74,7 @@ pub fn draw(nodes: &[NodeInfo], title: &str, subtitle: &str) -> Result<String, f
         )?;
     }
     let leaves = levels.last().map_or(1, Vec::len);
-    let capacity = nodes
-        .iter()
-        .map(|node| node.capacity.max(node.resident_bytes + node.pending_bytes))
-        .max()
-        .unwrap_or(1);
+    let capacity = fullest(nodes);
     for (depth, level) in levels.iter().enumerate() {
         let top = TOP + depth as f64 * (ROW + GAP);
         label_level(&mut svg, level, depth, top)?;
@@ -101,7 +97,7 @@ pub fn draw(nodes: &[NodeInfo], title: &str, subtitle: &str) -> Result<String, f
     )?;
     writeln!(
         svg,
-        r#"<text x="{}" y="{base}" text-anchor="middle">the height of a box is {note}</text></svg>"#,
+        r#"<text x="{}" y="{base}" text-anchor="middle">a full box is {note}, the fullest node</text></svg>"#,
         LEFT + WIDTH / 2.0
     )?;
     Ok(svg)

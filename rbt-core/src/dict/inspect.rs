@@ -60,14 +60,12 @@ pub struct NodeInfo {
     pub pending_bytes: u64,
     /// The sorted runs that they lie in.
     pub pending_runs: usize,
-    /// The bytes at which a node is full, under this handle's budget.
-    pub capacity: u64,
 }
 
 impl Dict {
     pub(super) fn nodes(&mut self) -> Result<Vec<NodeInfo>> {
         self.prepare_scan()?;
-        let (mut nodes, capacity) = (Vec::new(), self.plan.node);
+        let mut nodes = Vec::new();
         self.tree.walk(&mut |tree, at| {
             let buffer = &tree[at.id].buffer;
             let (residents, pending) = (buffer.residents.run.tally, Tally::of(&buffer.pending));
@@ -80,7 +78,6 @@ impl Dict {
                 pending: pending.messages(),
                 pending_bytes: pending.bytes,
                 pending_runs: buffer.pending.len(),
-                capacity,
             });
             Ok(())
         })?;
