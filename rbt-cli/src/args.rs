@@ -109,8 +109,10 @@ Example:
     /// Print the entries in key order
     #[command(after_help = "Example:\n  rbt scan pages.rbt --from a --to b --reverse")]
     Scan(ScanArgs),
-    /// Print N uniform random entries, in key order; the store's seed decides which
-    #[command(after_help = "Example:\n  rbt sample pages.rbt 100")]
+    /// Print N uniform random entries, in key order
+    #[command(
+        after_help = "The same store gives the same sample. Another --seed gives another, by reading the whole store.\n\nExample:\n  rbt sample pages.rbt 100"
+    )]
     Sample {
         store: PathBuf,
         #[arg(value_name = "N")]
@@ -242,5 +244,20 @@ fn separator() -> impl TypedValueParser<Value = u8> {
         br"\0" => Ok(0),
         br"\t" => Ok(b'\t'),
         _ => Err("a separator is one byte"),
+    })
+}
+
+/// clap reads `-t=` as `-t` with an empty value, but to sort's users it means the separator `=`.
+pub fn protect_equals_sign(args: impl Iterator<Item = OsString>) -> impl Iterator<Item = OsString> {
+    let mut is_past_options = false;
+    args.flat_map(move |arg| {
+        is_past_options |= arg == "--";
+        let flags = arg.to_str().and_then(|arg| arg.strip_prefix('-')?.strip_suffix("t="));
+        match flags
+            .filter(|flags| !is_past_options && flags.chars().all(|flag| "nrsuz".contains(flag)))
+        {
+            Some(flags) => vec![format!("-{flags}t").into(), "=".into()],
+            None => vec![arg],
+        }
     })
 }

@@ -33,7 +33,7 @@ impl From<Stats> for Outcome {
 }
 
 fn main() -> ExitCode {
-    let cli = Cli::parse();
+    let cli = Cli::parse_from(args::protect_equals_sign(std::env::args_os()));
     match run(&cli) {
         Ok(outcome) => {
             if cli.common.stats {

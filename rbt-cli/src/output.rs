@@ -59,7 +59,9 @@ impl Output {
     /// A regular file stays as it is until `finish`.
     pub fn create(path: &Path) -> Result<Self> {
         let name = path.display().to_string();
-        let is_stream = path.starts_with("/dev/stdout") || path.starts_with("/dev/fd");
+        let is_stream = ["/dev/stdout", "/dev/stderr", "/dev/fd", "/proc"]
+            .iter()
+            .any(|name| path.starts_with(name));
         let sink = if is_stream || fs::metadata(path).is_ok_and(|metadata| !metadata.is_file()) {
             Sink::Stream(Box::new(
                 File::create(path).with_context(|| format!("cannot write {name}"))?,

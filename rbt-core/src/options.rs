@@ -8,7 +8,7 @@ use crate::{Error, PriorityScheme, Result};
 
 const MIN_MEMORY: usize = 256 << 10;
 /// Offsets within a buffer are 32 bits wide.
-const MAX_RECORD: usize = 512 << 20;
+pub(crate) const MAX_RECORD: usize = 512 << 20;
 pub(crate) const BLOCK_SIZES: std::ops::RangeInclusive<usize> = 64..=1 << 20;
 pub(crate) const FAN_OUTS: std::ops::RangeInclusive<usize> = 4..=4096;
 pub(crate) const NODE_SIZES: std::ops::RangeInclusive<usize> = 512..=1 << 30;
@@ -44,7 +44,7 @@ impl Options {
     /// The budget in bytes for everything the tree holds, allocated as needed.
     ///
     /// The default is 64 MiB and the minimum 256 KiB. A record may take an eighth of it, up to
-    /// 512 MiB. A store opens under any budget, whatever it was written with.
+    /// 512 MiB. A store opens under any budget of 64 of its blocks, whatever it was written with.
     pub fn memory(mut self, bytes: usize) -> Self {
         self.memory = bytes;
         self

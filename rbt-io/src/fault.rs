@@ -142,7 +142,7 @@ impl FaultyBackend {
         let mut disk = self.disk();
         disk.calls += 1;
         match disk.failure {
-            Some((call, kind)) if call + 1 == disk.calls => {
+            Some((call, kind)) if call == disk.calls - 1 => {
                 Err(io::Error::new(kind, "injected fault"))
             }
             _ if disk.capacity.is_some_and(|capacity| size > capacity) => {

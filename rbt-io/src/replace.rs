@@ -50,7 +50,7 @@ impl Replacement {
     }
 
     fn create(path: &Path) -> io::Result<Self> {
-        let target = fs::canonicalize(path).or_else(|_| std::path::absolute(path))?;
+        let target = follow_links(path)?;
         let folder = target.parent().ok_or(io::ErrorKind::IsADirectory)?;
         let (file, name) = match os::create_unnamed(folder) {
             Some(file) => (file, None),
@@ -105,6 +105,16 @@ impl Replacement {
         let moved = name.map_or_else(link, Ok).and_then(|name| Ok(name.persist(&target)?));
         moved.map_err(|error| writing(&target, error))
     }
+}
+
+/// Unlike `canonicalize`, it also follows a link to a file that does not exist yet.
+fn follow_links(path: &Path) -> io::Result<PathBuf> {
+    let mut path = std::path::absolute(path)?;
+    for _ in 0..40 {
+        let Ok(next) = fs::read_link(&path) else { return Ok(path) };
+        path = path.parent().unwrap_or(&path).join(next);
+    }
+    Err(io::Error::other("too many levels of symbolic links"))
 }
 
 fn writing(path: &Path, error: io::Error) -> Error {

@@ -10,7 +10,8 @@ use crate::Options;
 ///
 /// For a max-queue, wrap the key in [`Reverse`](std::cmp::Reverse); for any other order,
 /// implement [`Key`]. After an error such as a full disk nothing is lost: a failed push has added
-/// nothing, a failed pop has removed nothing, and either can be tried again.
+/// nothing, a failed pop has removed nothing, and either can be tried again. Only an item that
+/// its own [`Codec`] cannot decode is removed with its error, so that it does not block the rest.
 pub struct PriorityQueue<K, V = ()> {
     pub(crate) raw: RawQueue,
     types: PhantomData<fn() -> (K, V)>,
@@ -84,7 +85,7 @@ impl<K: Key, V: Codec> PriorityQueue<K, V> {
         PopBelow { queue: self, bound: Some(bound) }
     }
 
-    /// The number of items.
+    /// The number of items, which can exceed what a `usize` holds.
     pub fn len(&self) -> u64 {
         self.raw.count()
     }

@@ -67,26 +67,38 @@ impl<K: Key, V: Codec> Sorter<K, V> {
 
     /// The items in order of key, equal keys in the order they were pushed.
     pub fn finish(self) -> Sorted<K, V> {
-        Sorted(self.0)
+        Sorted { queue: self.0, has_failed: false }
     }
 }
 
-/// The output of a [`Sorter`]. After an error nothing is lost, and the next call tries again.
+/// The output of a [`Sorter`].
+///
+/// As an iterator it ends after an error. Nothing is lost by then, and
+/// [`try_next`](Self::try_next) can go on.
 #[derive(Debug)]
 #[must_use = "most of the sorting happens as the items are taken"]
-pub struct Sorted<K, V = ()>(PriorityQueue<K, V>);
+pub struct Sorted<K, V = ()> {
+    queue: PriorityQueue<K, V>,
+    has_failed: bool,
+}
 
 impl<K: Key, V: Codec> Sorted<K, V> {
-    /// The next key and value as encoded, without allocating. A string or a `Vec<u8>` is encoded
-    /// as its own bytes.
+    /// The next item. After an error it can be called again.
+    #[inline]
+    pub fn try_next(&mut self) -> Result<Option<(K, V)>> {
+        self.queue.pop_min()
+    }
+
+    /// As [`try_next`](Self::try_next), but encoded, and without allocating. A string or a
+    /// `Vec<u8>` is encoded as its own bytes.
     #[inline]
     pub fn next_encoded(&mut self) -> Result<Option<(&[u8], &[u8])>> {
-        self.0.raw.pop::<K, V>()
+        self.queue.raw.pop::<K, V>()
     }
 
     /// I/O counts, and the shape of what is left of the tree.
     pub fn stats(&self) -> Stats {
-        self.0.stats()
+        self.queue.stats()
     }
 }
 
@@ -95,10 +107,15 @@ impl<K: Key, V: Codec> Iterator for Sorted<K, V> {
 
     #[inline]
     fn next(&mut self) -> Option<Self::Item> {
-        self.0.pop_min().transpose()
+        if self.has_failed {
+            return None;
+        }
+        self.try_next().inspect_err(|_| self.has_failed = true).transpose()
     }
 
     fn size_hint(&self) -> (usize, Option<usize>) {
-        (self.0.len().try_into().unwrap_or(usize::MAX), None)
+        (0, self.queue.len().try_into().ok())
     }
 }
+
+impl<K: Key, V: Codec> std::iter::FusedIterator for Sorted<K, V> {}

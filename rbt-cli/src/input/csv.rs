@@ -101,27 +101,52 @@ pub fn detect_separator(text: &mut Text) -> Result<u8> {
     let lines: Vec<&[u8]> = head.split(|&byte| byte == b'\n').take(1000).map(Text::trim).collect();
     // The last line of a long file's head is cut short.
     let lines = &lines[..lines.len() - usize::from(head.len() >= LOOKAHEAD && lines.len() > 1)];
-    let mut scores = SEPARATORS.map(|separator| {
-        let (mut csv, mut pairs, mut width) = (Csv::new(separator, usize::MAX), 0, 0);
+    let mut tries =
+        SEPARATORS.map(|separator| (Shape::of(lines, separator), separator == b',', separator));
+    tries.sort_unstable();
+    let [others @ .., (best, _, separator)] = tries;
+    // Three columns parted by semicolons, with a decimal comma, look like two parted by commas.
+    let is_rival = |other: &Shape| other.pairs == best.pairs || other.is_table;
+    if let Some((.., rival)) = others.iter().find(|(other, ..)| best.pairs > 0 && is_rival(other)) {
+        let [one, other] = [separator, *rival].map(char::from);
+        bail!("both {one:?} and {other:?} could be the separator; choose one with -t");
+    }
+    Ok(separator)
+}
+
+/// How some lines look under one separator. The greater shape is the likelier.
+#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
+struct Shape {
+    /// The rows of two fields.
+    pairs: usize,
+    /// The most fields in any other row.
+    width: usize,
+    /// Whether there are several rows, all with the same count of fields above two.
+    is_table: bool,
+}
+
+impl Shape {
+    fn of(lines: &[&[u8]], separator: u8) -> Self {
+        let (mut csv, mut widths) = (Csv::new(separator, usize::MAX), Vec::new());
         for line in lines {
             match csv.feed(line) {
-                Ok(true) if csv.is_blank() => {}
-                Ok(true) if csv.fields().len() == 2 => pairs += 1,
-                Ok(true) => width = width.max(csv.fields().len()),
-                Ok(false) => width = width.max(csv.fields().len() + 1),
+                Ok(true) if !csv.is_blank() => widths.push(csv.fields().len()),
+                Ok(_) => {}
                 Err(_) => break,
             }
         }
-        (pairs, if pairs == 0 { width } else { 0 }, separator == b',', separator)
-    });
-    scores.sort_unstable();
-    let [_, (rival_pairs, .., rival), (pairs, .., best)] = scores;
-    if pairs > 0 && pairs == rival_pairs {
-        bail!(
-            "both {:?} and {:?} could be the separator; choose one with -t",
-            char::from(best),
-            char::from(rival)
-        );
+        let unfinished = csv.is_in_quotes().then(|| csv.fields().len() + 1);
+        Self {
+            pairs: widths.iter().filter(|&&width| width == 2).count(),
+            width: widths
+                .iter()
+                .copied()
+                .filter(|&width| width != 2)
+                .chain(unfinished)
+                .max()
+                .unwrap_or(0),
+            is_table: widths.len() > 1
+                && widths.iter().all(|&width| width > 2 && width == widths[0]),
+        }
     }
-    Ok(best)
 }

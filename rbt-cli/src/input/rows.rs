@@ -42,7 +42,7 @@ fn read_separated(
     let (separator, mut has_header) = (format.separator.unwrap_or(b'\t'), format.has_header);
     while let Some(line) = text.next()? {
         let is_filler = |&byte: &u8| {
-            !format.is_keys_only && (byte == b' ' || byte == separator && !format.is_hex)
+            byte == b' ' && !format.is_keys_only || byte == separator && !format.is_hex
         };
         let has_key = || {
             line.iter().take_while(|&&byte| byte != separator).count() > 0
@@ -52,7 +52,13 @@ fn read_separated(
             continue;
         }
         if format.is_keys_only {
-            take(line, &[])?;
+            let mut fields = line.split(|&byte| byte == separator);
+            let key = fields.next().unwrap_or_default();
+            ensure!(
+                fields.all(<[u8]>::is_empty),
+                "more than one field, but --keys-only takes one; see -t and --hex"
+            );
+            take(key, &[])?;
             continue;
         }
         let Some(at) = memchr::memchr(separator, line) else {

@@ -2,7 +2,7 @@
 
 use std::io::{self, IsTerminal};
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result, bail, ensure};
 use rbt_core::{Encoded, Stats, Tree};
 use rbt_pq::Sorter;
 
@@ -21,6 +21,7 @@ struct Run {
     notation: Notation,
     /// Absent once its reader has gone. The changes are still to be made.
     output: Option<Output>,
+    has_popped: bool,
     /// Absent if gets are immediate.
     late: Option<LateReplies>,
 }
@@ -65,7 +66,8 @@ pub fn apply(args: &ApplyArgs, common: &Common) -> Result<Stats> {
         .hide_progress_if(args.immediate && io::stdout().is_terminal());
     // The tree and the sorter share the budget. The odd bytes are for what a record gains here.
     let share = if args.immediate { memory } else { memory / 2 + 256 };
-    let options = rbt_pq::Options::default().memory(share).backend(common.backend);
+    let options =
+        rbt_pq::Options::default().memory(share).backend(common.backend).direct(common.direct);
     let sorter = (!args.immediate).then(|| Sorter::new(options)).transpose()?;
     let late = sorter.map(|sorter| LateReplies {
         sorter,
@@ -73,13 +75,17 @@ pub fn apply(args: &ApplyArgs, common: &Common) -> Result<Stats> {
         searches: 0,
         record: Vec::new(),
     });
-    let store = Store::write(&args.store, common, share)?;
+    let (store, newborn) = Store::write(&args.store, common, share)?;
     let mut run = Run {
         notation: store.notation(common)?,
         tree: store.tree,
         output: Some(Output::stdout()),
+        has_popped: false,
         late,
     };
+
+    // It is dropped before the tree, while the store is still locked.
+    let mut newborn = newborn;
 
     for input in inputs.open_each() {
         let input = input?;
@@ -92,8 +98,13 @@ pub fn apply(args: &ApplyArgs, common: &Common) -> Result<Stats> {
     drop(inputs);
     about(&args.store, run.print_late_replies())?;
     run.with_output(Output::flush)?;
+    ensure!(
+        run.output.is_some() || !run.has_popped,
+        "the output was closed, so popped entries would be lost; nothing was changed"
+    );
     // It comes last, so that a run that fails has changed nothing.
     about(&args.store, run.tree.commit())?;
+    newborn.keep();
     Ok(run.tree.stats())
 }
 
@@ -139,6 +150,7 @@ impl Run {
 
     fn pop(&mut self) -> Result<()> {
         let least = self.tree.pop_min()?;
+        self.has_popped |= least.is_some();
         let reply: Reply =
             least.as_ref().map_or((&[], None), |(key, value)| (&key.0, Some(&value.0)));
         match &mut self.late {

@@ -11,8 +11,10 @@ use crate::{
 
 pub fn load(args: &LoadArgs, common: &Common) -> Result<Stats> {
     let (memory, inputs) = (memory(common)?, Inputs::new(&args.files)?);
-    let store = Store::write(&args.store, common, memory)?;
+    let (store, newborn) = Store::write(&args.store, common, memory)?;
     let (notation, mut tree) = (store.notation(common)?, store.tree);
+    // It is dropped before the tree, while the store is still locked.
+    let mut newborn = newborn;
     let format = RowFormat {
         separator: args.field_separator,
         is_csv: args.csv,
@@ -28,11 +30,13 @@ pub fn load(args: &LoadArgs, common: &Common) -> Result<Stats> {
             uncommitted += 1;
             if args.commit_every.is_some_and(|rows| uncommitted == rows.get()) {
                 about(&args.store, tree.commit())?;
+                newborn.keep();
                 uncommitted = 0;
             }
             Ok(())
         })?;
     }
     about(&args.store, tree.commit())?;
+    newborn.keep();
     Ok(tree.stats())
 }

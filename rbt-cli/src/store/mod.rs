@@ -8,7 +8,7 @@ mod notation;
 mod read;
 mod svg;
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 pub use apply::apply;
@@ -32,6 +32,21 @@ struct Store {
     tree: Tree<Encoded, Encoded>,
     /// Absent if the store has only now been created.
     info: Option<StoreInfo>,
+}
+
+/// Removes a store that this run has created, if the run fails before its first commit.
+struct Newborn(Option<PathBuf>);
+
+impl Newborn {
+    fn keep(&mut self) {
+        self.0 = None;
+    }
+}
+
+impl Drop for Newborn {
+    fn drop(&mut self) {
+        drop(self.0.take().map(std::fs::remove_file));
+    }
 }
 
 fn memory(common: &Common) -> Result<usize> {
@@ -62,11 +77,14 @@ impl Store {
     }
 
     /// Opens or creates a store under the scheme that was asked for, or else its own.
-    fn write(path: &Path, common: &Common, memory: usize) -> Result<Self> {
-        Self::open(path, common.file_options(), |info| {
+    fn write(path: &Path, common: &Common, memory: usize) -> Result<(Self, Newborn)> {
+        let is_new = path.symlink_metadata().is_err();
+        let store = Self::open(path, common.file_options(), |info| {
             let stored = info.and_then(|info| Scheme::from_str(&info.scheme, false).ok());
             Ok(tree_options(common.seed, common.scheme.or(stored)).memory(memory))
-        })
+        })?;
+        let newborn = Newborn((is_new && store.info.is_none()).then(|| path.into()));
+        Ok((store, newborn))
     }
 
     fn open(

@@ -3,6 +3,7 @@
 use std::{ffi::OsString, ops::Bound, path::Path};
 
 use anyhow::Result;
+use rand::{RngExt, SeedableRng, rngs::Xoshiro256PlusPlus as Rng};
 use rbt_core::{Encoded, Entries, Stats};
 
 use super::{Store, about, notation::Notation};
@@ -43,14 +44,28 @@ pub fn scan(args: &ScanArgs, common: &Common) -> Result<Stats> {
                 about(&args.store, entry).and_then(|(key, value)| print(&key.0, &value.0))
             })
         })?,
-        false => print_in_order(&args.store, notation, entries)?,
+        false => print_in_order(&args.store, notation, entries, || true)?,
     }
     Ok(store.tree.stats())
 }
 
 pub fn sample(path: &Path, count: u64, common: &Common) -> Result<Stats> {
     let mut store = Store::read(path, common)?;
-    print_in_order(path, store.notation(common)?, store.tree.sample(count))?;
+    let notation = store.notation(common)?;
+    let Some(seed) =
+        common.seed.filter(|&seed| store.info.as_ref().is_some_and(|info| info.seed != seed))
+    else {
+        print_in_order(path, notation, store.tree.sample(count), || true)?;
+        return Ok(store.tree.stats());
+    };
+    // The priorities give one sample. For another, each entry is taken with the chance that is left.
+    let (mut rng, mut wanted, mut left) =
+        (Rng::seed_from_u64(seed), count, about(path, store.tree.len())?);
+    print_in_order(path, notation, store.tree.iter(), || {
+        let is_taken = rng.random_range(0..left) < wanted;
+        (wanted, left) = (wanted - u64::from(is_taken), left - 1);
+        is_taken
+    })?;
     Ok(store.tree.stats())
 }
 
@@ -69,10 +84,13 @@ fn print_in_order(
     path: &Path,
     notation: Notation,
     mut entries: Entries<Encoded, Encoded>,
+    mut is_wanted: impl FnMut() -> bool,
 ) -> Result<()> {
     print_entries(notation, |print| {
         while let Some((key, value)) = about(path, entries.next_encoded())? {
-            print(key, value)?;
+            if is_wanted() {
+                print(key, value)?;
+            }
         }
         Ok(())
     })

@@ -60,7 +60,7 @@ fn every_saved_form_gives_the_clean_result() {
 fn a_bad_row_names_file_line_and_cause_and_loads_nothing() {
     let shell = Shell::new();
     shell.ok(r"printf 'old\t1\n' | rbt load s");
-    let cases: [(&str, &[u8], &str); 12] = [
+    let cases: [(&str, &[u8], &str); 14] = [
         ("load s a", b"k\tv\nlonely\n", "a, line 2: no tab"),
         ("load s a", b"k\tv\rl\tw\r", "a, line 1: a carriage return"),
         ("load s a", b"k\0\t\0v\0\n\0", "a, line 1: a NUL byte"),
@@ -72,6 +72,8 @@ fn a_bad_row_names_file_line_and_cause_and_loads_nothing() {
         ("load s a.csv", b"k,v\n\"l\"x,w\n", "a.csv, line 2: text follows a closing quote"),
         ("load s a.csv", b"k;1,5\nl;2,5\n", "could be the separator"),
         ("apply s a", b"put\tk\tv\nPUT\tk\tv\n", "a, line 2: expected put"),
+        ("load s --header a.csv", b"k;v;w\nl;1,5;x\nm;2,5;y\n", "could be the separator"),
+        ("load s --keys-only a", b"k\t\nl\tv\n", "a, line 2: more than one field"),
         ("apply s a", b"pop\nput\tk\n", "a, line 2: expected put"),
     ];
     for (command, bytes, cause) in cases {

@@ -118,3 +118,11 @@ fn many_files_a_closed_pipe_and_utf16() {
             && String::from_utf8_lossy(&output.stderr).contains("warning: wide looks like UTF-16")
     );
 }
+
+#[test]
+fn an_equals_sign_separates_and_output_follows_links() {
+    let shell = Shell::new();
+    assert_eq!(shell.ok(r"printf 'a=10\nb=9\n' | rbt sort -nt= -k2"), "b=9\na=10\n");
+    assert_eq!(shell.ok("ln -s new link; echo x | rbt sort -o link; cat new"), "x\n");
+    assert_eq!(shell.ok("echo y | rbt sort -o /dev/stdout | cat"), "y\n");
+}

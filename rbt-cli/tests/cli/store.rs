@@ -79,7 +79,12 @@ fn apply_answers_in_request_order_lazily_or_not() {
             "{flags}"
         );
     }
-    assert!(shell.ok("rbt apply closed script | head -1 >/dev/null; rbt scan closed") == left);
+    shell.fails("rbt apply closed script | true", "popped entries would be lost");
+    assert!(!shell.path("closed").exists());
+    shell.ok(
+        "grep -v ^pop script >calm; rbt apply closed calm | true; rbt apply open calm >/dev/null",
+    );
+    shell.ok("cmp <(rbt scan closed) <(rbt scan open)");
 }
 
 #[test]
@@ -171,4 +176,16 @@ fn the_picture_of_a_large_tree_stays_small_and_completions_print() {
     let picture = String::from_utf8(shell.read("tree.svg")).unwrap();
     assert!(picture.contains(&format!(">{} leaves<", leaves.trim())) && picture.len() < 100_000);
     assert!(shell.ok("rbt completions bash").contains("--commit-every"));
+}
+
+#[test]
+fn another_seed_gives_another_sample() {
+    let shell = Shell::new();
+    shell.ok("seq 1000 | rbt load s --keys-only --seed 1");
+    let samples = ["", "--seed 1", "--seed 2", "--seed 3"]
+        .map(|seed| shell.ok(&format!("rbt sample s 20 {seed}")));
+    assert!(
+        samples.iter().all(|sample| sample.lines().count() == 20 && sample.lines().is_sorted())
+    );
+    assert!(samples[0] == samples[1] && samples[1] != samples[2] && samples[2] != samples[3]);
 }

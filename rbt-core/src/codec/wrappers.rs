@@ -62,7 +62,7 @@ impl<T: serde::Serialize + serde::de::DeserializeOwned> Codec for Serde<T> {
 pub struct Encoded(pub Vec<u8>);
 
 impl Encoded {
-    pub(crate) const NAME: &str = "*";
+    pub(crate) const NAME: &str = "<encoded>";
 }
 
 impl AsRef<[u8]> for Encoded {

@@ -16,6 +16,7 @@ use crate::{
 /// Fewer sampled records than these make quantiles and estimates read below the root.
 const QUANTILE_SAMPLE: u64 = 4096;
 const ESTIMATE_SAMPLE: u64 = 256;
+const MAX_PARTS: usize = 1_000_000;
 
 /// A durable, ordered dictionary that batches its work, within a memory budget.
 ///
@@ -24,8 +25,13 @@ const ESTIMATE_SAMPLE: u64 = 256;
 /// fill the cache and may promote records.
 ///
 /// Changes last only once they are [committed](Self::commit): a tree that is dropped, or whose
-/// process dies, goes back to its last commit. After a failed write or sync every call gives
-/// [`Error::Poisoned`] until the store is opened again.
+/// process dies, goes back to its last commit. An I/O error in a call that changes the tree
+/// poisons the handle: every call then gives [`Error::Poisoned`] until the store is opened again.
+/// Writes run in the background, so a failed one may be reported by a later call, at the latest by
+/// the commit.
+///
+/// Where a method needs no I/O, that is so while the root fits this handle's budget, as it does
+/// under the budget it was written with.
 pub struct Tree<K, V> {
     dict: Dict,
     /// Holds the key of the call in progress.
@@ -269,11 +275,15 @@ impl<K: Key, V: Codec> Tree<K, V> {
         Entries::new(&mut self.dict, plan)
     }
 
-    /// The `parts - 1` keys that cut the tree into about even parts, with their error.
+    /// The `parts - 1` keys that cut the tree into about even parts, with their error. There can
+    /// be up to a million parts.
     ///
     /// It needs no I/O while the root's sample has 4,096 records, and four for each part. With
     /// fewer it reads below the root, perhaps everything.
     pub fn quantiles(&mut self, parts: usize) -> Result<Quantiles<K>> {
+        if parts > MAX_PARTS {
+            return Err(Error::invalid("parts", format!("at most {MAX_PARTS}")));
+        }
         let stratum = self.dict.stratum(QUANTILE_SAMPLE.max((parts as u64).saturating_mul(4)))?;
         let rank = |cut: usize| (cut as u128 * u128::from(stratum.records) / parts as u128) as u64;
         let (mut scan, mut keys, mut seen) = (stratum.scan(KeyRange::default()), Vec::new(), 0);

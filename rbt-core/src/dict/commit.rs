@@ -98,7 +98,9 @@ impl Dict {
     }
 
     pub(super) fn commit(&mut self) -> Result<()> {
-        if !self.is_changed {
+        let scheme_state =
+            self.promoter.as_ref().map_or(self.header.scheme_state, |promoter| promoter.state);
+        if !self.is_changed && !self.is_header_stale && scheme_state == self.header.scheme_state {
             return self.tree.store.finish_writes();
         }
         self.shape_root_for_commit()?;
@@ -114,10 +116,7 @@ impl Dict {
             file_size,
             used_blocks: self.tree.store.space.used() - self.claim_answers(&mut Space::new()),
             next_ticket: self.next_ticket,
-            scheme_state: self
-                .promoter
-                .as_ref()
-                .map_or(self.header.scheme_state, |promoter| promoter.state),
+            scheme_state,
             root,
             ..self.header.clone()
         };
@@ -125,7 +124,7 @@ impl Dict {
         // Otherwise the header could reach the disk before the blocks it refers to.
         store.device.sync()?;
         header.write(&store.device, self.spare_slot)?;
-        (self.header, self.is_changed) = (header, false);
+        (self.header, self.is_changed, self.is_header_stale) = (header, false, false);
         store.space.commit();
         // Only now is there no header left that needs the old end of the file.
         if store.device.size()? > file_size + file_size / 4 + 8 * store.block_size as u64 {

@@ -8,6 +8,7 @@ use super::{
     buffer::{Floors, Messages, Residents},
     drawn,
     header::{HEADERS_END, Header},
+    plan::Plan,
     scan::Scan,
 };
 use crate::{
@@ -95,6 +96,7 @@ impl Dict {
             return Err(Error::invalid("backend", "empty, to compact into it"));
         }
         let mut header = self.compacted_header(options)?;
+        Plan::check_block_size(self.plan.memory, header.block_size)?;
         let (mut scan, mut total) = (Scan::new(KeyRange::default(), false, 0), 0);
         while let Some((key, value)) = scan.next(self)? {
             total += (key.len() + value.len() + 1) as u128;

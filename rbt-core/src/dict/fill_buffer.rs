@@ -26,6 +26,8 @@ impl Dict {
         if buffer.has_halved() && resident < room / 4 && floor > 0 {
             let live_share =
                 below.puts.saturating_sub(below.deletes) as f64 / below.puts.max(1) as f64;
+            // Pending deletes may find nothing, so they are trusted only so far.
+            let live_share = live_share.max(0.5);
             let share_to_lift =
                 (room / 2 - resident) as f64 / (below.put_bytes as f64 * live_share).max(1.0);
             self.lower_floor(

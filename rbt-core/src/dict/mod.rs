@@ -48,6 +48,7 @@ use self::{
 };
 use crate::{
     EncodeAs, Encoded, Error, IoBackend, Options, Result, Stats,
+    options::MAX_RECORD,
     record::Layout,
     run::Cache,
     store::{Device, Store},
@@ -74,6 +75,8 @@ pub(crate) struct Dict {
     next_ticket: u64,
     known_len: Option<u64>,
     is_changed: bool,
+    /// Whether the next commit has a header to write, even if the tree is unchanged.
+    is_header_stale: bool,
     is_poisoned: bool,
     is_flushing: bool,
     has_much_garbage: bool,
@@ -103,17 +106,19 @@ impl Dict {
     ) -> Result<Self> {
         options.validate()?;
         let device = Device::new(backend);
-        let (mut header, spare_slot) = match Headers::of(&device)? {
-            Some(headers) => (headers.newest, headers.spare_slot),
-            None if device.is_read_only => return Err(Error::NotAStore),
-            None => {
-                let [key, value] = types.clone().map(|name| name.replace(Encoded::NAME, "bytes"));
-                let header = Header::new(options, layout, key, value)?;
-                header.create(&device)?;
-                (header, 0)
-            }
-        };
+        let Headers { newest: mut header, spare_slot, is_spare_damaged } =
+            match Headers::of(&device)? {
+                Some(headers) => headers,
+                None if device.is_read_only => return Err(Error::NotAStore),
+                None => {
+                    let [key, value] = types.each_ref().map(|name| stored_name(name));
+                    let newest = Header::new(options, layout, key, value)?;
+                    newest.create(&device)?;
+                    Headers { newest, spare_slot: 0, is_spare_damaged: false }
+                }
+            };
         check_types(&header, layout, types)?;
+        Plan::check_block_size(options.memory, header.block_size)?;
         let takes_scheme = adopt_scheme(&mut header, options)?;
         let scheme =
             options.scheme.clone().filter(|_| header.is_adaptive() && !device.is_read_only);
@@ -143,6 +148,7 @@ impl Dict {
             next_ticket: header.next_ticket,
             known_len: None,
             is_changed: false,
+            is_header_stale: takes_scheme || is_spare_damaged,
             is_poisoned: false,
             is_flushing: false,
             has_much_garbage: false,
@@ -153,7 +159,6 @@ impl Dict {
             header,
         };
         dict.load()?;
-        dict.is_changed = takes_scheme && !dict.tree.store.device.is_read_only;
         Ok(dict)
     }
 
@@ -193,7 +198,9 @@ impl Dict {
     ) -> Result<()> {
         self.check_writable()?;
         self.make_room()?;
-        self.inbox.push_write(layout, self.plan.record_limit, key, value)?;
+        // A key that was stored under a larger budget must still be removable.
+        let limit = if value.is_some() { self.plan.record_limit } else { MAX_RECORD };
+        self.inbox.push_write(layout, limit, key, value)?;
         (self.is_changed, self.known_len) = (true, None);
         if !self.front.is_unused()
             && let Some(write) = self.inbox.last(layout)
@@ -213,11 +220,16 @@ impl Dict {
     }
 }
 
+/// `Encoded`, alone or within another type, is stored as bytes.
+fn stored_name(name: &str) -> String {
+    name.replace(Encoded::NAME, "bytes")
+}
+
 fn check_types(header: &Header, layout: Layout, [key, value]: [String; 2]) -> Result<()> {
-    let key_fits =
-        key == Encoded::NAME || (&key, layout.key) == (&header.key_type, header.layout.key);
+    let key_fits = key == Encoded::NAME
+        || stored_name(&key) == header.key_type && layout.key == header.layout.key;
     let value_fits = value == Encoded::NAME
-        || (&value, layout.value) == (&header.value_type, header.layout.value);
+        || stored_name(&value) == header.value_type && layout.value == header.layout.value;
     if key_fits && value_fits {
         return Ok(());
     }

@@ -8,7 +8,7 @@
 //! | the rest | the cache |
 
 use super::header::Header;
-use crate::{Options, store::Geometry, tree::Limits};
+use crate::{Error, Options, Result, store::Geometry, tree::Limits};
 
 const MAX_NODE: usize = 32 << 20;
 
@@ -34,7 +34,7 @@ pub(super) struct Plan {
     pub small_share: usize,
     pub cache: usize,
     pub record_limit: usize,
-    memory: usize,
+    pub memory: usize,
     largest_excess: usize,
 }
 
@@ -48,6 +48,16 @@ pub(super) struct Room {
 }
 
 impl Plan {
+    /// Every cursor and writer holds some blocks, so large ones need a budget to match.
+    pub fn check_block_size(memory: usize, block_size: usize) -> Result<()> {
+        let minimum = 64 * block_size;
+        if memory < minimum {
+            Err(Error::BudgetTooSmall { budget: memory, minimum })
+        } else {
+            Ok(())
+        }
+    }
+
     pub fn new(options: &Options, header: &Header) -> Self {
         let (memory, block_size) = (options.memory, header.block_size);
         let node = header.node_size.unwrap_or(MAX_NODE).min(memory / 4);
@@ -93,6 +103,7 @@ impl Plan {
         self.cache = self.cache.saturating_sub(12 * growth).max(self.small_share.min(self.cache));
         self.node =
             self.node.min((self.memory / 4).saturating_sub(4 * excess).max(self.memory / 8) as u64);
+        self.root_room.hot = self.root_room.hot.min(self.node);
     }
 
     /// The most bytes that the root's runs can come to.

@@ -68,7 +68,7 @@ impl Dict {
 
     /// Answers every search and applies every delete.
     pub(super) fn flush(&mut self) -> Result<()> {
-        self.seal_inbox()?;
+        self.pass_inbox_on()?;
         let all = self.tree[ROOT].buffer.subtree();
         // A lookup reads a block or two. For few searches that beats reading whole leaves.
         if all.searches * 4 * self.tree.store.block_size as u64 <= all.bytes {

@@ -135,6 +135,15 @@ impl Runs {
         std::mem::take(self).runs.into_iter().for_each(|run| run.discard(store));
     }
 
+    pub fn take_back_stalled(&mut self, store: &mut Store) {
+        for run in &mut self.runs {
+            if let Some(paged) = run.span().and_then(|span| store.take_back(span)) {
+                run.place = Place::Held(Box::new(paged));
+                self.held_runs += 1;
+            }
+        }
+    }
+
     /// Writes the oldest held run. Returns false if none is held.
     pub fn write_one(&mut self, store: &mut Store) -> bool {
         let Some(skip) = self.held_runs.checked_sub(1) else { return false };

@@ -6,7 +6,9 @@ use crate::{Fault, Part, Result, backend::IoBuffer, store::Space};
 impl RawQueue {
     /// Reads everything, and checks checksums, balance, key order, counts and space.
     pub fn verify(&mut self) -> Result<()> {
-        self.tree.check_shape(self.plan.limits.fan_out)?;
+        if !self.has_met_error {
+            self.tree.check_shape(self.plan.limits.fan_out)?;
+        }
         let mut space = Space::new();
         self.tree.claim_space(&mut space, u64::MAX)?;
         if !space.has_same_blocks(&self.tree.store.space) {

@@ -25,6 +25,7 @@ impl RawQueue {
         self.is_popping = true;
         let result = self.load_leftmost_leaf();
         self.is_popping = false;
+        self.has_met_error |= result.is_err();
         self.room = 0;
         result
     }

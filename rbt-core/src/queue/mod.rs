@@ -57,6 +57,8 @@ pub struct RawQueue {
     peak_stored: u64,
     peak_end: u64,
     is_popping: bool,
+    /// An error can leave a node unsplit until it is next emptied.
+    has_met_error: bool,
 }
 
 impl RawQueue {
@@ -92,6 +94,7 @@ impl RawQueue {
             peak_stored: 0,
             peak_end: 0,
             is_popping: false,
+            has_met_error: false,
         })
     }
 
@@ -191,6 +194,7 @@ impl RawQueue {
     fn drain_inbox(&mut self) -> Result<()> {
         if !self.inbox.is_empty() {
             self.plan.allow_for(self.inbox.len());
+            self.plan.allow_for_stored(self.tree.store.bytes_stored());
             let inbox = mem::take(&mut self.inbox);
             let result = self.place_in_tree(&inbox);
             self.inbox = inbox;
@@ -199,7 +203,7 @@ impl RawQueue {
             self.inbox_records = 0;
         }
         if !self.tree[ROOT].is_leaf() || self.is_due(ROOT) {
-            empty_root(self)?;
+            empty_root(self).inspect_err(|_| self.has_met_error = true)?;
         }
         Ok(())
     }

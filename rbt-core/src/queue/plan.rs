@@ -56,6 +56,13 @@ impl Plan {
         }
     }
 
+    /// Far beyond the budget, the tables of a deep path and the map of free space need room too.
+    pub fn allow_for_stored(&mut self, bytes: u64) {
+        if bytes / 32 > self.memory as u64 {
+            self.pool = self.pool.min(self.memory / 8 * 3);
+        }
+    }
+
     /// A record longer than a run swells each buffer that it passes through. The pages pay for it.
     pub fn allow_for(&mut self, inbox_len: usize) {
         let swelling = 6 * inbox_len.saturating_sub(self.run);

@@ -6,12 +6,12 @@ use crate::Result;
 impl RawQueue {
     /// Writes held runs until the pages in use are within the plan.
     ///
-    /// While deletemin is at work a failed write is let pass, up to a node's worth of pages: popping is how
+    /// While deletemin is at work a failed write is let pass, up to four nodes' worth of pages: popping is how
     /// a full disk gets room again.
     pub(super) fn make_pages_available(&mut self) -> Result<()> {
         let result = self.spill();
-        let may_overdraw =
-            self.is_popping && self.tree.store.pool.bytes_lent() < self.plan.pool + self.plan.node;
+        let may_overdraw = self.is_popping
+            && self.tree.store.pool.bytes_lent() < self.plan.pool + 4 * self.plan.node;
         if may_overdraw { Ok(()) } else { result }
     }
 
@@ -22,7 +22,8 @@ impl RawQueue {
         if self.tree.store.pool.bytes_lent() + headroom <= pool + self.plan.run {
             return Ok(());
         }
-        self.tree.store.retry_writes()?;
+        self.take_back_stalled_runs();
+        let retried = self.tree.store.retry_writes();
         // Going round, each node is met when it has gathered the most, so runs come out long.
         for id in self.tree.slots_after(self.last_spilled) {
             let (buffer, store) = self.tree.buffer_and_store(id);
@@ -40,7 +41,19 @@ impl RawQueue {
         store.launch();
         while store.pool.bytes_lent() > pool && store.land_one() {}
         store.pool.shrink_to(pool + 2 * self.plan.run);
-        store.throttle()
+        let result = retried.and(store.throttle());
+        // A write that failed has lost nothing, and matters only once the pages have run out.
+        if store.pool.bytes_lent() > pool { result } else { Ok(()) }
+    }
+
+    /// A run whose write has failed is held again, so that it can go where pops have made room.
+    fn take_back_stalled_runs(&mut self) {
+        if self.tree.store.has_stalled_writes() {
+            for id in self.tree.changeable_nodes() {
+                let (buffer, store) = self.tree.buffer_and_store(id);
+                buffer.take_back_stalled(store);
+            }
+        }
     }
 
     /// Gives the file system back the space that a shrinking queue has left.

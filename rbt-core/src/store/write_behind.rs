@@ -9,7 +9,7 @@ use std::{
     ops::Range,
 };
 
-use super::{Paged, Promise, Store};
+use super::{Paged, Promise, Span, Store};
 use crate::{Batch, Direction, Error, Progress, Result};
 
 #[derive(Default)]
@@ -163,6 +163,17 @@ impl Store {
             .stalled
             .into_values()
             .for_each(|paged| self.pool.give_back(paged));
+    }
+
+    pub fn has_stalled_writes(&self) -> bool {
+        !self.writes.stalled.is_empty()
+    }
+
+    /// If the write of `span` has stalled, frees its space and returns its pages.
+    pub fn take_back(&mut self, span: Span) -> Option<Paged> {
+        let paged = self.writes.stalled.remove(&span.offset)?;
+        self.space.free(self.blocks(&span.range()));
+        Some(paged)
     }
 
     /// Forgets the write at `offset`, if it has stalled.

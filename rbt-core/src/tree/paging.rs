@@ -79,6 +79,17 @@ impl<B: Buffer> Skeleton<B> {
         }
     }
 
+    /// The nodes that no stored table describes, and that may therefore be changed as they are.
+    pub fn changeable_nodes(&self) -> Vec<NodeId> {
+        let (mut nodes, mut next) = (vec![ROOT], 0);
+        while let Some(&id) = nodes.get(next) {
+            let changed = self[id].loaded().filter(|table| table.home.is_none());
+            nodes.extend(changed.into_iter().flat_map(|table| &table.children));
+            next += 1;
+        }
+        nodes
+    }
+
     /// Writes the changed tables at and below `id`, and the buffers that they describe.
     pub fn write_tables(&mut self, id: NodeId) {
         let Some(table) = self[id].loaded().filter(|table| table.home.is_none()) else { return };

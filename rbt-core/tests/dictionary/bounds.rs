@@ -165,3 +165,21 @@ fn a_get_reads_about_one_block_and_neighbours_share_it() {
     };
     assert!(reads_for(&few_searches) < 30);
 }
+
+#[test]
+fn the_root_stays_in_its_share_whichever_call_seals_the_inbox() {
+    let sealers: [fn(&mut Numbers); 3] = [
+        |tree| tree.flush().unwrap(),
+        |tree| tree.commit().unwrap(),
+        |tree| _ = tree.last().unwrap(),
+    ];
+    for seal in sealers {
+        let mut tree = open(&MemoryBackend::new(), 1 << 20);
+        for round in 0..300 {
+            (0..500).for_each(|index| tree.insert(&scatter(round * 500 + index), &0).unwrap());
+            seal(&mut tree);
+        }
+        let root = tree.nodes().unwrap().remove(0);
+        assert!(root.resident_bytes + root.pending_bytes < 512 << 10, "{root:?}");
+    }
+}

@@ -146,3 +146,33 @@ fn readers_share_a_store_and_a_writer_has_it_alone() {
     reader.verify().unwrap();
     assert!(fs::read(&path).unwrap() == bytes);
 }
+
+#[test]
+fn a_commit_without_changes_mends_a_header_copy() {
+    let (mut bytes, _) = specimen();
+    bytes[4096 + 40] ^= 1;
+    let mut tree = open(bytes).unwrap();
+    assert_eq!(tree.verify().unwrap().damaged_header_copy, Some(4096));
+    tree.commit().unwrap();
+    assert_eq!(tree.verify().unwrap().damaged_header_copy, None);
+}
+
+#[test]
+fn what_a_larger_budget_wrote_is_usable_or_refused_by_name() {
+    let open =
+        |disk: &MemoryBackend, options| Tree::<(u8, Encoded), ()>::open(disk.clone(), options);
+    let (small, disk) = (Options::default().memory(1 << 20), MemoryBackend::new());
+    open(&disk, Options::default().block_size(1 << 20)).unwrap();
+    assert!(matches!(
+        open(&disk, small.clone()),
+        Err(Error::BudgetTooSmall { minimum: 0x400_0000, .. })
+    ));
+
+    let (disk, long_key) = (MemoryBackend::new(), (1, Encoded(vec![7; 200_000])));
+    let mut tree = open(&disk, Options::default()).unwrap();
+    tree.insert(&long_key, &()).and_then(|()| tree.commit()).unwrap();
+    let mut tree = open(&disk, small).unwrap();
+    assert!(tree.contains_key(&long_key).unwrap());
+    tree.delete(&long_key).unwrap();
+    assert!(tree.is_empty().unwrap());
+}

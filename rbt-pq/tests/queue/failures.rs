@@ -4,27 +4,31 @@ use std::{cmp::Reverse, collections::BinaryHeap, io::ErrorKind};
 
 use rbt_core::{IoBackend, MemoryBackend};
 use rbt_io::FaultyBackend;
-use rbt_pq::{Error, Fault, Options, PriorityQueue};
+use rbt_pq::{Error, Fault, Options, PriorityQueue, Sorter};
 
 use crate::orders::{ORDERS, Order, tiny};
 
 #[test]
 fn a_full_disk_refuses_pushes_and_still_gives_everything_back() {
-    for (seed, order) in (0..).zip(ORDERS) {
+    let cases = ORDERS.into_iter().flat_map(|order| [(order, 3 << 20), (order, 24 << 20)]);
+    for (seed, (order, capacity)) in (0..).zip(cases) {
         let disk = FaultyBackend::new();
-        disk.set_capacity(Some(3 << 20));
+        disk.set_capacity(Some(capacity));
         let options =
             Options::default().memory(512 << 10).seed(seed).threads(1 + seed as usize % 2);
         let mut queue = PriorityQueue::with_backend(disk, options).unwrap();
         let mut accepted = Vec::new();
-        let mut items = order.keys(1 << 20, seed).zip(0u64..);
+        let mut items = order.keys(capacity / 8, seed).zip(0u64..);
         let error =
             items.try_for_each(|item| queue.push(item.0, item.1).map(|()| accepted.push(item)));
         assert!(matches!(error, Err(Error::DiskFull { .. })), "{error:?}");
-        assert!(accepted.len() * 16 > 2 << 20);
+        assert!(accepted.len() as u64 * 16 > capacity / 3 * 2);
+        queue.verify().unwrap();
         accepted.sort_unstable();
         for item in accepted {
-            assert_eq!(queue.pop_min().unwrap(), Some(item), "{order:?}");
+            let popped =
+                queue.pop_min().unwrap_or_else(|error| panic!("{order:?}, {capacity}: {error}"));
+            assert_eq!(popped, Some(item), "{order:?}");
         }
         assert!(queue.is_empty());
         queue.push_all(order.keys(100_000, seed).zip(0..)).unwrap();
@@ -116,4 +120,19 @@ fn the_scratch_file_has_no_name() {
     queue.push_all((0..5000u64).zip(0u64..)).unwrap();
     assert!(queue.stats().bytes_written > 0);
     assert_eq!(folder.path().read_dir().unwrap().count(), 0);
+}
+
+#[test]
+fn a_sorter_ends_after_an_error_and_can_be_resumed() {
+    let disk = FaultyBackend::new();
+    let mut sorter = Sorter::with_backend(disk.clone(), tiny(0)).unwrap();
+    sorter.push_all((0..5000u64).map(|key| (key * 7919 % 5000, ()))).unwrap();
+    let mut sorted = sorter.finish();
+    let sabotage = |item: &Result<_, _>| {
+        disk.fail_call(if item.is_ok() { disk.calls() } else { u64::MAX }, ErrorKind::Other);
+    };
+    let first: Vec<_> = sorted.by_ref().inspect(sabotage).collect();
+    assert!(first.last().is_some_and(Result::is_err));
+    let rest = std::iter::from_fn(|| sorted.try_next().unwrap());
+    assert!(first.into_iter().flatten().chain(rest).map(|item| item.0).eq(0..5000));
 }
