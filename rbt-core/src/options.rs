@@ -46,7 +46,8 @@ impl Options {
     /// The default is 64 MiB and the minimum 256 KiB. A record may take an eighth of it, up to
     /// 512 MiB. A store opens under any budget of 64 of its blocks, whatever it was written with.
     pub fn memory(mut self, bytes: usize) -> Self {
-        self.memory = bytes;
+        // No machine has more, and sums of shares of it cannot overflow.
+        self.memory = bytes.min(usize::try_from(1u64 << 48).unwrap_or(1 << 30));
         self
     }
 
