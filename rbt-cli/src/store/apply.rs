@@ -66,8 +66,12 @@ pub fn apply(args: &ApplyArgs, common: &Common) -> Result<Stats> {
         .hide_progress_if(args.immediate && io::stdout().is_terminal());
     // The tree and the sorter share the budget. The odd bytes are for what a record gains here.
     let share = if args.immediate { memory } else { memory / 2 + 256 };
-    let options =
-        rbt_pq::Options::default().memory(share).backend(common.backend).direct(common.direct);
+    // The tree has the second thread. A third would bring an allocator arena of its own.
+    let options = rbt_pq::Options::default()
+        .memory(share)
+        .threads(1)
+        .backend(common.backend)
+        .direct(common.direct);
     let sorter = (!args.immediate).then(|| Sorter::new(options)).transpose()?;
     let late = sorter.map(|sorter| LateReplies {
         sorter,
