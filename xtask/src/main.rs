@@ -1,5 +1,6 @@
 //! `cargo xtask`: the project's chores.
 
+mod frozen;
 mod package;
 mod stress;
 
@@ -47,6 +48,7 @@ fn ci(shell: &Shell) -> Result<()> {
     let docs = cmd!(shell, "cargo doc --locked --workspace --no-deps --all-features");
     docs.env("RUSTDOCFLAGS", "-D warnings").run()?;
     check_queue_dependencies(shell)?;
+    frozen::check(shell)?;
     Ok(cmd!(shell, "cargo test").run()?)
 }
 
