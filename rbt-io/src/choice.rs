@@ -1,10 +1,10 @@
 //! Choosing a backend at run time.
 
-use std::{fmt, fs::File, io, str::FromStr};
+use std::{fmt, io, str::FromStr, sync::Arc};
 
 use rbt_core::IoBackend;
 
-use crate::FileBackend;
+use crate::{FileBackend, held::HeldFile};
 
 /// Which backend to use. It parses from `auto`, `file`, `mmap` or `uring`.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -18,38 +18,50 @@ pub enum Backend {
     File,
     /// A memory map. Needs Linux and the feature `mmap`.
     Mmap,
-    /// io_uring. Needs Linux and the feature `uring`.
+    /// io_uring. Needs 64-bit Linux and the feature `uring`.
     Uring,
 }
 
 impl Backend {
-    pub(crate) fn wrap(self, file: File, is_direct: bool) -> io::Result<Box<dyn IoBackend>> {
+    pub(crate) fn wrap(
+        self,
+        file: Arc<HeldFile>,
+        is_direct: bool,
+    ) -> io::Result<Box<dyn IoBackend>> {
         match self {
             Self::Auto if is_direct => {
-                Self::Uring.wrap(file.try_clone()?, true).or_else(|_| Self::File.wrap(file, true))
+                Self::Uring.wrap(file.clone(), true).or_else(|_| Self::File.wrap(file, true))
             }
-            Self::Auto | Self::File => Ok(Box::new(FileBackend::new(file)?)),
-            #[cfg(all(feature = "mmap", target_os = "linux"))]
-            Self::Mmap => Ok(Box::new(crate::MmapBackend::new(file)?)),
-            #[cfg(all(feature = "uring", target_os = "linux"))]
-            Self::Uring => Ok(Box::new(crate::UringBackend::new(file)?)),
+            Self::Auto | Self::File => Ok(Box::new(FileBackend::over(file)?)),
+            #[cfg(has_mmap)]
+            Self::Mmap => Ok(Box::new(crate::MmapBackend::over(file)?)),
+            #[cfg(has_uring)]
+            Self::Uring => Ok(Box::new(crate::UringBackend::over(file)?)),
             #[allow(unreachable_patterns, reason = "only when every feature is on")]
-            missing => Err(io::Error::new(
-                io::ErrorKind::Unsupported,
-                format!("the {missing} backend needs Linux and the Cargo feature `{missing}`"),
-            )),
+            missing => {
+                let system = if missing == Self::Uring { "64-bit Linux" } else { "Linux" };
+                let reason = format!(
+                    "the {missing} backend needs {system} and the Cargo feature `{missing}`; \
+                     use the file backend"
+                );
+                Err(io::Error::new(io::ErrorKind::Unsupported, reason))
+            }
+        }
+    }
+
+    pub(crate) fn name(self) -> &'static str {
+        match self {
+            Self::Auto => "auto",
+            Self::File => "file",
+            Self::Mmap => "mmap",
+            Self::Uring => "uring",
         }
     }
 }
 
 impl fmt::Display for Backend {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(match self {
-            Self::Auto => "auto",
-            Self::File => "file",
-            Self::Mmap => "mmap",
-            Self::Uring => "uring",
-        })
+        f.pad(self.name())
     }
 }
 

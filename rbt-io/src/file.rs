@@ -1,10 +1,11 @@
 //! The std file backend.
 
-use std::{fs::File, io};
+use std::{fs::File, io, sync::Arc};
 
 use rbt_core::{Batch, Direction, IoBackend, Progress};
 
 use crate::{
+    held::HeldFile,
     os,
     request::{Request, complete},
 };
@@ -12,15 +13,26 @@ use crate::{
 /// Positional reads and writes, one request at a time. It works everywhere.
 #[derive(Debug)]
 pub struct FileBackend {
-    pub(crate) file: File,
+    pub(crate) file: Arc<HeldFile>,
     alignment: usize,
     is_read_only: bool,
 }
 
 impl FileBackend {
     /// Uses `file` as it was opened: read-only or not, with `O_DIRECT` or without.
+    ///
+    /// A file opened for appending is refused. Dropping the backend unlocks the file, for its
+    /// clones too.
     pub fn new(file: File) -> io::Result<Self> {
-        Ok(Self { alignment: os::alignment(&file)?, is_read_only: os::is_read_only(&file)?, file })
+        Self::over(HeldFile::new(file)?)
+    }
+
+    pub(crate) fn over(file: Arc<HeldFile>) -> io::Result<Self> {
+        let is_read_only = os::is_read_only(&file)?;
+        if !is_read_only && os::is_appending(&file)? {
+            return Err(crate::request::appending());
+        }
+        Ok(Self { alignment: os::alignment(&file)?, is_read_only, file })
     }
 
     pub(crate) fn is_aligned(&self, offset: u64, slices: &[&mut [u8]]) -> bool {
@@ -127,7 +139,7 @@ impl IoBackend for FileBackend {
     }
 
     fn sync(&mut self) -> io::Result<()> {
-        self.file.sync_data()
+        self.file.sync()
     }
 
     fn is_read_only(&self) -> bool {

@@ -15,27 +15,30 @@
 //!
 //! The features `mmap` and `uring` add those backends, on Linux.
 
+mod access;
 mod choice;
 pub mod conformance;
 mod fault;
 mod file;
-#[cfg(all(feature = "mmap", target_os = "linux"))]
+mod held;
+#[cfg(has_mmap)]
 mod mmap;
 mod open;
-#[cfg_attr(target_os = "linux", path = "os/linux.rs")]
-#[cfg_attr(not(target_os = "linux"), path = "os/portable.rs")]
+#[cfg_attr(linux_calls, path = "os/linux.rs")]
+#[cfg_attr(not(linux_calls), path = "os/portable.rs")]
 mod os;
 mod replace;
 mod request;
-#[cfg(all(feature = "uring", target_os = "linux"))]
+mod scratch;
+#[cfg(has_uring)]
 mod uring;
 
 pub use choice::{Backend, UnknownBackend};
 pub use fault::{FaultyBackend, Loss};
 pub use file::FileBackend;
-#[cfg(all(feature = "mmap", target_os = "linux"))]
+#[cfg(has_mmap)]
 pub use mmap::MmapBackend;
 pub use open::{OpenOptions, open};
 pub use replace::Replacement;
-#[cfg(all(feature = "uring", target_os = "linux"))]
+#[cfg(has_uring)]
 pub use uring::UringBackend;

@@ -4,12 +4,12 @@
 //! SIGBUS. So every access is checked against the size, and space is reserved before it is written.
 #![allow(unsafe_code)]
 
-use std::{fs::File, io};
+use std::{fs::File, io, sync::Arc};
 
 use memmap2::{Advice, MmapOptions, MmapRaw, UncheckedAdvice};
 use rbt_core::{Batch, Direction, IoBackend, Progress};
 
-use crate::os;
+use crate::{held::HeldFile, os};
 
 /// Reads up to this size are lookups, whose pages are worth keeping mapped.
 const LOOKUP_SIZE: usize = 8 << 10;
@@ -22,7 +22,7 @@ const STREAM_WINDOW: usize = 4 << 20;
 /// device fails on a read, the process still gets SIGBUS.
 #[derive(Debug)]
 pub struct MmapBackend {
-    file: File,
+    file: Arc<HeldFile>,
     /// At least `size` long. The part beyond is never touched.
     map: MmapRaw,
     size: u64,
@@ -33,8 +33,12 @@ pub struct MmapBackend {
 }
 
 impl MmapBackend {
-    /// Maps `file`, which must not be open with `O_DIRECT`.
+    /// Maps `file`, which must not be open with `O_DIRECT`. Dropping the backend unlocks it.
     pub fn new(file: File) -> io::Result<Self> {
+        Self::over(HeldFile::new(file)?)
+    }
+
+    pub(crate) fn over(file: Arc<HeldFile>) -> io::Result<Self> {
         if os::alignment(&file)? > 1 {
             let reason =
                 "mmap cannot bypass the page cache; turn direct I/O off or use file or uring";
@@ -138,7 +142,7 @@ impl IoBackend for MmapBackend {
 
     fn sync(&mut self) -> io::Result<()> {
         self.map.flush_range(0, self.size as usize)?;
-        self.file.sync_data()
+        self.file.sync()
     }
 
     fn is_read_only(&self) -> bool {

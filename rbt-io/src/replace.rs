@@ -9,7 +9,12 @@ use std::{
 use rbt_core::{Error, IoBackend, Result};
 use tempfile::{Builder, TempPath};
 
-use crate::{OpenOptions, open::sync_folder_of, os};
+use crate::{
+    OpenOptions,
+    access::{Role, carry_over},
+    held::{HeldFile, Name, SharedName},
+    os,
+};
 
 /// A new file that takes the place of a path when it is finished, and is removed if it is not.
 ///
@@ -26,7 +31,7 @@ use crate::{OpenOptions, open::sync_folder_of, os};
 /// let replacement = Replacement::new(&path)?;
 /// tree.compact(replacement.backend(OpenOptions::default())?)?;
 /// replacement.finish()?;
-/// drop(tree); // It still refers to the old file.
+/// drop(tree); // It still reads the old file, and can commit no more.
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 #[derive(Debug)]
@@ -34,7 +39,9 @@ pub struct Replacement {
     target: PathBuf,
     file: File,
     /// Absent while the file has no name.
-    name: Option<TempPath>,
+    temporary: Option<TempPath>,
+    name: SharedName,
+    keeps_access: bool,
 }
 
 fn temporary() -> Builder<'static, 'static> {
@@ -44,37 +51,51 @@ fn temporary() -> Builder<'static, 'static> {
 }
 
 impl Replacement {
-    /// Makes the new file beside `path`, or beside what it links to, with the same permissions.
+    /// Makes the new file beside `path`, or beside what it links to.
+    ///
+    /// It gets the old file's owner, group and mode, and on Linux its ACL and attributes, as far
+    /// as [this process may set them](Self::keeps_access).
     pub fn new(path: impl AsRef<Path>) -> Result<Self> {
-        Self::create(path.as_ref()).map_err(|error| writing(path.as_ref(), error))
+        Self::create(path.as_ref(), None).map_err(|error| writing(path.as_ref(), error))
     }
 
-    fn create(path: &Path) -> io::Result<Self> {
+    /// As [`new`](Self::new), for a copy of the file `original`. If nothing is at `path` yet, the
+    /// new file is open only to those who can use the original.
+    pub fn for_copy(original: impl AsRef<Path>, path: impl AsRef<Path>) -> Result<Self> {
+        Self::create(path.as_ref(), Some(original.as_ref()))
+            .map_err(|error| writing(path.as_ref(), error))
+    }
+
+    fn create(path: &Path, original: Option<&Path>) -> io::Result<Self> {
+        // The system may forbid following a stranger's link, and `follow_links` would not notice.
+        path.try_exists()?;
         let target = follow_links(path)?;
         let folder = target.parent().ok_or(io::ErrorKind::IsADirectory)?;
-        let (file, name) = match os::create_unnamed(folder) {
+        let model = match fs::metadata(&target) {
+            Ok(old) => {
+                check_replaceable(&target, &old).map(|()| Some((&*target, Role::Successor)))?
+            }
+            Err(_) => original.map(|original| (original, Role::Copy)),
+        };
+        // Whoever opened it before its mode was set could read all that is written later.
+        let mode = if model.is_some() { 0o600 } else { 0o666 };
+        let (file, temporary) = match os::create_unnamed(folder, mode) {
             Some(file) => (file, None),
             None => {
-                let create = |name: &Path| File::create_new(name);
-                let (file, name) = temporary().make_in(folder, create)?.into_parts();
+                let named = temporary().make_in(folder, |name| create_named(name, mode))?;
+                let (file, name) = named.into_parts();
                 (file, Some(name))
             }
         };
-        if let Ok(old) = fs::metadata(&target) {
-            if !old.is_file() {
-                return Err(io::Error::other("it is not a regular file"));
-            }
-            // A rename would get past the old file's write protection.
-            File::options().write(true).open(&target)?;
-            #[cfg(unix)]
-            {
-                use std::os::unix::fs::{MetadataExt, fchown};
-                // Only a privileged user can give a file away; others keep it.
-                drop(fchown(&file, Some(old.uid()), Some(old.gid())));
-            }
-            file.set_permissions(old.permissions())?;
-        }
-        Ok(Self { target, file, name })
+        let keeps_access =
+            model.map_or(Ok(true), |(model, role)| carry_over(model, &file, role))?;
+        Ok(Self { target, file, temporary, name: SharedName::new(Name::None), keeps_access })
+    }
+
+    /// Whether the owner, group, ACL and attributes have all been carried over. Where one has not,
+    /// some users may lose access to the file, but none gains it.
+    pub fn keeps_access(&self) -> bool {
+        self.keeps_access
     }
 
     /// The new file.
@@ -82,29 +103,73 @@ impl Replacement {
         &self.file
     }
 
-    /// The new file as a backend.
+    /// The new file as a backend. It is locked as by [`OpenOptions::open`], and may be used on
+    /// after the replacement is finished.
     pub fn backend(&self, options: OpenOptions) -> Result<Box<dyn IoBackend>> {
-        let backend = self.file.try_clone().and_then(|file| options.wrap(file));
-        backend.map_err(|error| writing(&self.target, error))
+        let failed = |error| writing(&self.target, error);
+        // Opened anew, as clones would share one lock.
+        let path = self.temporary.as_deref().map(PathBuf::from).or_else(|| os::link_to(&self.file));
+        let file = File::options().read(true).write(true).open(path.unwrap_or_default());
+        let file = HeldFile::named(file.map_err(failed)?, self.name.clone());
+        options.take_lock(&file, &self.target)?;
+        options.wrap(file).map_err(failed)
     }
 
     /// Syncs the new file and puts it in place, durably.
-    pub fn finish(self) -> Result<()> {
-        let target = self.target.clone();
-        self.file.sync_all().map_err(|error| writing(&target, error))?;
-        self.finish_unsynced()?;
-        sync_folder_of(&target).map_err(|error| writing(&target, error))
+    pub fn finish(mut self) -> Result<()> {
+        let finished = self.file.sync_all().and_then(|()| self.rename());
+        finished
+            .and_then(|()| os::sync_name(&self.file, &self.target))
+            .map_err(|error| writing(&self.target, error))
     }
 
     /// Puts the new file in place without waiting for the disk. A power cut may then lose it.
-    pub fn finish_unsynced(self) -> Result<()> {
-        let Self { target, file, name } = self;
-        let folder = target.parent().unwrap_or(&target);
-        let link =
-            || Ok(temporary().make_in(folder, |name| os::give_name(&file, name))?.into_temp_path());
-        let moved = name.map_or_else(link, Ok).and_then(|name| Ok(name.persist(&target)?));
-        moved.map_err(|error| writing(&target, error))
+    pub fn finish_unsynced(mut self) -> Result<()> {
+        self.rename().map_err(|error| writing(&self.target, error))
     }
+
+    fn rename(&mut self) -> io::Result<()> {
+        let folder = self.target.parent().unwrap_or(&self.target);
+        let link = || temporary().make_in(folder, |name| os::give_name(&self.file, name));
+        let mut temporary = match self.temporary.take() {
+            Some(temporary) => temporary,
+            None => link()?.into_temp_path(),
+        };
+        // On Windows std can rename over a file that is open, and `TempPath::persist` cannot.
+        fs::rename(&temporary, &self.target)?;
+        temporary.disable_cleanup(true);
+        *self.name.lock() = Name::Path(self.target.clone());
+        Ok(())
+    }
+}
+
+impl Drop for Replacement {
+    fn drop(&mut self) {
+        let mut name = self.name.lock();
+        if matches!(*name, Name::None) {
+            *name = Name::Abandoned;
+        }
+    }
+}
+
+fn check_replaceable(target: &Path, old: &fs::Metadata) -> io::Result<()> {
+    if !old.is_file() {
+        return Err(io::Error::other("it is not a regular file"));
+    }
+    // A rename would get past the old file's write protection.
+    File::options().write(true).open(target)?;
+    if os::is_mount_point(target) {
+        return Err(io::Error::new(io::ErrorKind::ResourceBusy, "it is a mount point"));
+    }
+    Ok(())
+}
+
+#[cfg_attr(not(unix), expect(unused_variables))]
+fn create_named(name: &Path, mode: u32) -> io::Result<File> {
+    let mut options = File::options();
+    #[cfg(unix)]
+    std::os::unix::fs::OpenOptionsExt::mode(&mut options, mode);
+    options.read(true).write(true).create_new(true).open(name)
 }
 
 /// Unlike `canonicalize`, it also follows a link to a file that does not exist yet.

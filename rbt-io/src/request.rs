@@ -66,6 +66,12 @@ pub(crate) fn no_progress(direction: Direction) -> io::Error {
     }
 }
 
+/// Every write to such a file goes to its end, whatever the offset.
+pub(crate) fn appending() -> io::Error {
+    let reason = "the file is open for appending; open it for reading and writing instead";
+    io::Error::new(io::ErrorKind::InvalidInput, reason)
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

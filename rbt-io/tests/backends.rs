@@ -1,5 +1,7 @@
 //! Every backend conforms, and copes with a hostile system.
-#![cfg(all(target_os = "linux", feature = "mmap", feature = "uring"))]
+#![cfg(all(has_mmap, has_uring))]
+// Those on which `seccompiler` builds.
+#![cfg(any(target_arch = "x86_64", target_arch = "aarch64", target_arch = "riscv64"))]
 #![allow(clippy::unwrap_used, clippy::panic)]
 
 use std::{

@@ -1,5 +1,5 @@
 //! Resource limits. They hold for the whole process, so these checks have it to themselves.
-#![cfg(all(target_os = "linux", feature = "mmap", feature = "uring"))]
+#![cfg(all(has_mmap, has_uring))]
 #![allow(clippy::unwrap_used)]
 
 use rbt_core::{Error, Options, Tree};

@@ -24,6 +24,8 @@ impl Options {
     }
 
     /// The folder of the scratch file: by default `TMPDIR`, or else one that is not in RAM.
+    ///
+    /// A folder that cannot be used is an error only once the items outgrow the budget.
     pub fn scratch_dir(self, folder: impl Into<PathBuf>) -> Self {
         Self { scratch_dir: Some(folder.into()), ..self }
     }
@@ -72,6 +74,6 @@ impl Options {
     }
 
     pub(crate) fn scratch(&self) -> Result<Box<dyn IoBackend>> {
-        self.file.scratch(self.scratch_dir.as_deref())
+        self.file.scratch_if_needed(self.scratch_dir.as_deref())
     }
 }

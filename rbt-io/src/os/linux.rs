@@ -1,15 +1,18 @@
 //! The system calls that std does not offer. `portable.rs` has the same functions.
 
+mod attributes;
+
 use std::{
     fs::File,
     io::{self, IoSlice, IoSliceMut},
     os::fd::AsRawFd,
-    path::Path,
+    path::{Path, PathBuf},
 };
 
+pub(crate) use attributes::{acl_of, copy_attributes, set_acl};
 use rbt_core::Direction;
 use rustix::{
-    fs::{self, Access, AtFlags, FallocateFlags, Mode, OFlags, StatxFlags},
+    fs::{self, Access, AtFlags, FallocateFlags, Mode, OFlags, StatxAttributes, StatxFlags},
     io::Errno,
 };
 
@@ -40,6 +43,10 @@ pub(crate) fn is_read_only(file: &File) -> io::Result<bool> {
     Ok(fs::fcntl_getfl(file)? & OFlags::RWMODE == OFlags::RDONLY)
 }
 
+pub(crate) fn is_appending(file: &File) -> io::Result<bool> {
+    Ok(fs::fcntl_getfl(file)?.contains(OFlags::APPEND))
+}
+
 pub(crate) fn make_direct(file: &File) -> io::Result<()> {
     fs::fcntl_setfl(file, fs::fcntl_getfl(file)? | OFlags::DIRECT).map_err(|errno| {
         let reason = format!("the file system refuses O_DIRECT ({errno}); turn direct I/O off");
@@ -68,7 +75,7 @@ pub(crate) fn punch_hole(file: &File, offset: u64, len: u64) -> io::Result<()> {
 }
 
 /// Gives a range disk space, and extends the file to its end.
-#[cfg(any(feature = "mmap", feature = "uring"))]
+#[cfg(any(has_mmap, has_uring))]
 pub(crate) fn reserve(file: &File, range: std::ops::Range<u64>) -> io::Result<()> {
     let allocate =
         || fs::fallocate(file, FallocateFlags::empty(), range.start, range.end - range.start);
@@ -80,17 +87,40 @@ pub(crate) fn is_writable_disk(folder: &Path) -> bool {
         && fs::statfs(folder).is_ok_and(|stat| stat.f_type != TMPFS_MAGIC)
 }
 
-fn link_to(file: &File) -> String {
-    format!("/proc/self/fd/{}", file.as_raw_fd())
+/// A path that leads to `file`, even if it has no name.
+pub(crate) fn link_to(file: &File) -> Option<PathBuf> {
+    Some(PathBuf::from(format!("/proc/self/fd/{}", file.as_raw_fd()))).filter(|link| link.exists())
+}
+
+pub(crate) fn path_of(file: &File) -> Option<PathBuf> {
+    link_to(file)?.read_link().ok()
 }
 
 /// A file that vanishes unless `give_name` is called, if the file system offers that.
-pub(crate) fn create_unnamed(folder: &Path) -> Option<File> {
+pub(crate) fn create_unnamed(folder: &Path, mode: u32) -> Option<File> {
     let flags = OFlags::TMPFILE | OFlags::RDWR | OFlags::CLOEXEC;
-    let file = File::from(fs::open(folder, flags, Mode::from_raw_mode(0o666)).ok()?);
-    Path::new(&link_to(&file)).exists().then_some(file)
+    let file = File::from(fs::open(folder, flags, Mode::from_raw_mode(mode)).ok()?);
+    link_to(&file).map(|_| file)
 }
 
 pub(crate) fn give_name(file: &File, name: &Path) -> io::Result<()> {
-    Ok(fs::linkat(fs::CWD, link_to(file), fs::CWD, name, AtFlags::SYMLINK_FOLLOW)?)
+    let link = link_to(file).ok_or(io::ErrorKind::NotFound)?;
+    Ok(fs::linkat(fs::CWD, link, fs::CWD, name, AtFlags::SYMLINK_FOLLOW)?)
+}
+
+/// Makes the name of a new or renamed file survive a crash.
+pub(crate) fn sync_name(file: &File, path: &Path) -> io::Result<()> {
+    use io::ErrorKind::{InvalidInput, PermissionDenied};
+    match File::open(path.parent().unwrap_or(path)).and_then(|folder| folder.sync_all()) {
+        // The folder may not be read, or its file system does not sync folders.
+        Err(error) if matches!(error.kind(), PermissionDenied | InvalidInput) => {
+            Ok(fs::syncfs(file)?)
+        }
+        result => result,
+    }
+}
+
+pub(crate) fn is_mount_point(path: &Path) -> bool {
+    fs::statx(fs::CWD, path, AtFlags::empty(), StatxFlags::empty())
+        .is_ok_and(|stat| stat.stx_attributes.contains(StatxAttributes::MOUNT_ROOT))
 }

@@ -3,7 +3,7 @@
 use std::{
     fs::File,
     io::{self, Read, Seek, SeekFrom, Write},
-    path::Path,
+    path::{Path, PathBuf},
 };
 
 use rbt_core::Direction;
@@ -18,12 +18,21 @@ pub(crate) fn transfer(
     file.seek(SeekFrom::Start(offset))?;
     match direction {
         Direction::Read => file.read(first),
-        Direction::Write => file.write(first),
+        Direction::Write => {
+            let count = file.write(first)?;
+            let is_in_place = file.stream_position()? == offset + count as u64;
+            if is_in_place { Ok(count) } else { Err(crate::request::appending()) }
+        }
     }
 }
 
 pub(crate) fn is_read_only(mut file: &File) -> io::Result<bool> {
     Ok(file.write(&[]).is_err())
+}
+
+/// std cannot ask, so `transfer` sees where each write has gone.
+pub(crate) fn is_appending(_: &File) -> io::Result<bool> {
+    Ok(false)
 }
 
 pub(crate) fn make_direct(_: &File) -> io::Result<()> {
@@ -42,10 +51,45 @@ pub(crate) fn is_writable_disk(_: &Path) -> bool {
     false
 }
 
-pub(crate) fn create_unnamed(_folder: &Path) -> Option<File> {
+pub(crate) fn link_to(_: &File) -> Option<PathBuf> {
+    None
+}
+
+pub(crate) fn path_of(_: &File) -> Option<PathBuf> {
+    None
+}
+
+pub(crate) fn create_unnamed(_folder: &Path, _mode: u32) -> Option<File> {
     None
 }
 
 pub(crate) fn give_name(_: &File, _name: &Path) -> io::Result<()> {
     Err(io::ErrorKind::Unsupported.into())
+}
+
+/// Syncs the folder where it can be opened, and otherwise the file, which is all there is to do.
+pub(crate) fn sync_name(file: &File, path: &Path) -> io::Result<()> {
+    match File::open(path.parent().unwrap_or(path)) {
+        Ok(folder) if cfg!(unix) => folder.sync_all(),
+        _ => file.sync_all(),
+    }
+}
+
+pub(crate) fn is_mount_point(_: &Path) -> bool {
+    false
+}
+
+#[cfg(unix)]
+pub(crate) fn acl_of(_: &Path) -> io::Result<Option<Vec<u8>>> {
+    Ok(None)
+}
+
+#[cfg(unix)]
+pub(crate) fn set_acl(_: &File, _acl: Option<&[u8]>) -> io::Result<()> {
+    Ok(())
+}
+
+#[cfg(unix)]
+pub(crate) fn copy_attributes(_model: &Path, _: &File) -> bool {
+    true
 }

@@ -2,12 +2,12 @@
 
 mod ring;
 
-use std::{fmt, fs::File, io};
+use std::{fmt, fs::File, io, sync::Arc};
 
 use rbt_core::{Batch, Direction, IoBackend, Progress};
 
 use self::ring::Ring;
-use crate::{FileBackend, os};
+use crate::{FileBackend, held::HeldFile, os};
 
 /// Keeps up to 128 requests in flight, which pays with `O_DIRECT`.
 ///
@@ -18,9 +18,14 @@ pub struct UringBackend {
 }
 
 impl UringBackend {
-    /// Uses `file` as it was opened. Where io_uring is denied or missing, the error says why.
+    /// Uses `file` as [`FileBackend::new`] does. Where io_uring is denied or missing, the error
+    /// says why.
     pub fn new(file: File) -> io::Result<Self> {
-        let ring = Ring::new(file.try_clone()?).map_err(|error| {
+        Self::over(HeldFile::new(file)?)
+    }
+
+    pub(crate) fn over(file: Arc<HeldFile>) -> io::Result<Self> {
+        let ring = Ring::new(file.clone()).map_err(|error| {
             let cause = match error.raw_os_error() {
                 Some(libc::EPERM) => "is denied, by a seccomp profile or kernel.io_uring_disabled",
                 Some(libc::ENOSYS) => "is missing from this kernel",
@@ -32,7 +37,7 @@ impl UringBackend {
                 format!("io_uring {cause} ({error}); use the file backend"),
             )
         })?;
-        Ok(Self { ring, file: FileBackend::new(file)? })
+        Ok(Self { ring, file: FileBackend::over(file)? })
     }
 
     /// The file, for a call that must come after everything in flight.
@@ -143,6 +148,7 @@ mod tests {
             match count % 5 {
                 0 => -libc::EINTR,
                 1 => -libc::EAGAIN,
+                2 if count % 2 == 0 => -libc::EFAULT,
                 2 => result.min(count % 3000 + 1),
                 _ => result,
             }

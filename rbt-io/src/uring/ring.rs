@@ -7,15 +7,18 @@
 
 use std::{
     collections::{HashMap, VecDeque},
-    fs::File,
     io, mem,
     os::fd::AsRawFd,
+    sync::Arc,
 };
 
 use io_uring::{IoUring, opcode, types::Fd};
 use rbt_core::{Batch, Direction};
 
-use crate::request::{Request, no_progress};
+use crate::{
+    held::HeldFile,
+    request::{Request, no_progress},
+};
 
 /// The most requests in flight. The completion queue is twice as long, so it cannot overflow.
 const DEPTH: usize = 128;
@@ -26,7 +29,7 @@ const MAX_RETRIES: u32 = 1000;
 
 pub(super) struct Ring {
     ring: IoUring,
-    file: File,
+    file: Arc<HeldFile>,
     flights: HashMap<u64, Flight>,
     waiting: VecDeque<Operation>,
     /// Indexed by the `user_data` of the request.
@@ -70,7 +73,7 @@ impl Operation {
 }
 
 impl Ring {
-    pub fn new(file: File) -> io::Result<Self> {
+    pub fn new(file: Arc<HeldFile>) -> io::Result<Self> {
         Ok(Self {
             ring: IoUring::new(DEPTH as u32)?,
             file,
@@ -157,8 +160,10 @@ impl Ring {
         self.idle_slots.push(slot);
         #[cfg(test)]
         let result = (self.tamper)(result);
-        // The kernel cancels the requests of a thread that ends, and a handle may change threads.
-        let is_transient = matches!(-result, libc::EINTR | libc::EAGAIN | libc::ECANCELED);
+        // A handle may change threads. The requests of one that has ended are cancelled, or fault
+        // for want of its address space.
+        let is_transient =
+            matches!(-result, libc::EINTR | libc::EAGAIN | libc::ECANCELED | libc::EFAULT);
         let outcome = match result {
             0 => Err(no_progress(operation.direction)),
             1.. => {

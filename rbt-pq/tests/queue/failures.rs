@@ -96,9 +96,19 @@ fn bad_options_are_named() {
         Error::InvalidOption { option: "block_size", .. }
     ));
     assert!(matches!(error(default().threads(0)), Error::InvalidOption { option: "threads", .. }));
-    assert!(
-        error(default().scratch_dir("/no/such/folder")).to_string().contains("/no/such/folder")
-    );
+}
+
+#[test]
+fn a_scratch_folder_is_needed_only_once_the_budget_is_outgrown() {
+    let parent = tempfile::tempdir().unwrap();
+    let folder = parent.path().join("later");
+    let options = Options::default().memory(256 << 10).scratch_dir(&folder);
+    let mut queue = PriorityQueue::<u64>::new(options).unwrap();
+    let error = (0..1_000_000).try_for_each(|key| queue.push(key, ())).unwrap_err().to_string();
+    assert!(queue.len() > 5000 && error.contains(folder.to_str().unwrap()), "{error}");
+    std::fs::create_dir(folder).unwrap();
+    queue.push_all((queue.len()..200_000).map(|key| (key, ()))).unwrap();
+    assert!(queue.pop_below(&u64::MAX).map(|item| item.unwrap().0).eq(0..200_000));
 }
 
 #[test]
