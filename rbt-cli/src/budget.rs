@@ -1,4 +1,4 @@
-//! The memory budget: as typed, or from what the machine and the container allow.
+//! The memory budget: as typed, or from what the machine, the container and `ulimit` allow.
 
 use std::{fs, path::Path, str::FromStr};
 
@@ -41,7 +41,8 @@ impl FromStr for Size {
 
 /// The budget in bytes. A number without a unit counts `bare_unit` bytes.
 pub fn resolve(size: Option<Size>, bare_unit: u64) -> Result<usize> {
-    let allowed = || allowed_memory(Path::new("/"));
+    let room = address_room();
+    let allowed = || allowed_memory(Path::new("/")).into_iter().chain(room).min();
     let bytes = match size {
         Some(Size::Bytes(bytes)) => bytes,
         Some(Size::Bare(count)) => count.saturating_mul(bare_unit),
@@ -57,7 +58,31 @@ pub fn resolve(size: Option<Size>, bare_unit: u64) -> Result<usize> {
         bytes >= MINIMUM,
         "a memory budget of {bytes} bytes is under the minimum of 1M; raise -S"
     );
-    Ok(bytes.min(isize::MAX as u64) as usize)
+    // A budget is a ceiling, so a lower one is no surprise. An allocation that fails would be.
+    let ceiling = room.map_or(u64::MAX, |room| (room / 2).max(MINIMUM));
+    Ok(bytes.min(ceiling).min(usize::MAX as u64 / 4) as usize)
+}
+
+/// What `ulimit -v` and `ulimit -d` leave for data.
+#[cfg(unix)]
+fn address_room() -> Option<u64> {
+    use rustix::process::{Resource, getrlimit};
+    /// The program, its libraries, stacks and I/O buffers.
+    const PROGRAM: u64 = 16 << 20;
+    /// glibc reserves this much for the second thread's heap, if it can.
+    const ARENA: u64 = 64 << 20;
+    #[cfg(not(target_os = "openbsd"))]
+    let mapped = getrlimit(Resource::As).current.map(|limit| limit.saturating_sub(PROGRAM));
+    #[cfg(target_os = "openbsd")]
+    let mapped = None::<u64>;
+    let mapped = mapped.map(|room| room.checked_sub(ARENA).unwrap_or(room));
+    let data = getrlimit(Resource::Data).current.map(|limit| limit.saturating_sub(PROGRAM / 2));
+    mapped.into_iter().chain(data).min()
+}
+
+#[cfg(not(unix))]
+fn address_room() -> Option<u64> {
+    None
 }
 
 /// The least of the machine's memory and the limits of this process's control groups.
@@ -69,18 +94,20 @@ fn allowed_memory(root: &Path) -> Option<u64> {
         .and_then(|kib| kib.parse::<u64>().ok());
     let mut limits = Vec::from_iter(total.map(|kib| kib << 10));
     for line in read("proc/self/cgroup".as_ref()).lines() {
-        let (mount, file, group) = match line.splitn(3, ':').collect::<Vec<_>>()[..] {
-            [_, "", group] => ("sys/fs/cgroup", "memory.max", group),
+        let (mount, files, group): (_, &[_], _) = match line.splitn(3, ':').collect::<Vec<_>>()[..]
+        {
+            [_, "", group] => ("sys/fs/cgroup", &["memory.max", "memory.high"], group),
             [_, kinds, group] if kinds.contains("memory") => {
-                ("sys/fs/cgroup/memory", "memory.limit_in_bytes", group)
+                ("sys/fs/cgroup/memory", &["memory.limit_in_bytes"], group)
             }
             _ => continue,
         };
         // A limit on any group above binds too, and a container sees its own group as the top.
-        let groups = Path::new(group.trim_start_matches('/')).ancestors();
-        limits.extend(groups.filter_map(|group| {
-            read(&Path::new(mount).join(group).join(file)).trim().parse::<u64>().ok()
-        }));
+        for group in Path::new(group.trim_start_matches('/')).ancestors() {
+            let limit =
+                |file| read(&Path::new(mount).join(group).join(file)).trim().parse::<u64>().ok();
+            limits.extend(files.iter().filter_map(limit));
+        }
     }
     limits.into_iter().min()
 }
@@ -117,6 +144,7 @@ mod tests {
         write("proc/self/cgroup", "4:memory:/old\n0::/pod/job\n");
         assert_eq!(write("sys/fs/cgroup/pod/job/memory.max", "max\n"), Some(1_024_000));
         assert_eq!(write("sys/fs/cgroup/pod/memory.max", "500000\n"), Some(500_000));
+        assert_eq!(write("sys/fs/cgroup/pod/job/memory.high", "450000\n"), Some(450_000));
         assert_eq!(write("sys/fs/cgroup/memory/memory.limit_in_bytes", "400000\n"), Some(400_000));
     }
 }

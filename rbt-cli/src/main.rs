@@ -2,22 +2,25 @@
 
 mod args;
 mod budget;
+mod command;
 mod input;
+mod interrupt;
 mod output;
 mod progress;
 mod sort;
 mod store;
+mod terminal;
 
-use std::{
-    io::{self, Write},
-    process::ExitCode,
-};
+use std::process::ExitCode;
 
 use anyhow::Result;
 use clap::{CommandFactory, Parser};
 use rbt_core::Stats;
 
-use crate::args::{Cli, Command};
+use crate::{
+    command::{Cli, Command},
+    terminal::report,
+};
 
 /// What a command that has not failed reports.
 struct Outcome {
@@ -34,7 +37,11 @@ impl From<Stats> for Outcome {
 
 fn main() -> ExitCode {
     let cli = Cli::parse_from(args::protect_equals_sign(std::env::args_os()));
-    match run(&cli) {
+    terminal::set_quiet(cli.common.quiet);
+    interrupt::survive_file_size_limit();
+    let result = run(&cli);
+    interrupt::obey();
+    match result {
         Ok(outcome) => {
             if cli.common.stats {
                 report(stats_json(&outcome.stats));
@@ -44,7 +51,7 @@ fn main() -> ExitCode {
         Err(error) if error.is::<output::Closed>() => ExitCode::SUCCESS,
         Err(error) => {
             report(format_args!("rbt: {error:#}"));
-            ExitCode::from(2)
+            ExitCode::from(if error.is::<output::TooLate>() { 3 } else { 2 })
         }
     }
 }
@@ -69,11 +76,6 @@ fn run(Cli { command, common }: &Cli) -> Result<Outcome> {
             output::print(&script).map(|()| Stats::default())?.into()
         }
     })
-}
-
-/// Writes a line to stderr. Unlike `eprintln!`, it does not panic if stderr is closed.
-fn report(line: impl std::fmt::Display) {
-    drop(writeln!(io::stderr(), "{line}"));
 }
 
 fn stats_json(stats: &Stats) -> serde_json::Value {

@@ -8,6 +8,8 @@ use std::{
 
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
 
+use crate::terminal;
+
 const PATIENCE: Duration = Duration::from_millis(500);
 
 /// Cleared when dropped.
@@ -38,7 +40,8 @@ impl Progress {
         let style =
             ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar());
         let bar = ProgressBar::with_draw_target(total, ProgressDrawTarget::hidden());
-        let due = io::stderr().is_terminal().then(|| Instant::now() + PATIENCE);
+        let is_wanted = io::stderr().is_terminal() && !terminal::is_quiet();
+        let due = is_wanted.then(|| Instant::now() + PATIENCE);
         Self { bar: bar.with_style(style).with_message(activity), due: Cell::new(due) }
     }
 
@@ -59,6 +62,7 @@ impl Progress {
         if self.due.take().is_some() {
             self.bar.set_draw_target(ProgressDrawTarget::stderr());
             self.bar.enable_steady_tick(Duration::from_millis(200));
+            terminal::note_shown(&self.bar);
         }
     }
 }

@@ -6,7 +6,7 @@ mod rows;
 mod text;
 
 use std::{
-    fs::{self, File},
+    fs,
     io::{self, IsTerminal, Read},
     path::{Path, PathBuf},
 };
@@ -16,7 +16,7 @@ pub use lines::Lines;
 pub use rows::{RowFormat, read_rows};
 pub use text::{Text, has_utf16_mark};
 
-use crate::progress::Progress;
+use crate::{interrupt, progress::Progress};
 
 /// The files to read, of which one at a time is open.
 pub struct Inputs {
@@ -32,6 +32,15 @@ pub struct Input<'a> {
 
 fn is_stdin(path: &Path) -> bool {
     path.as_os_str() == "-"
+}
+
+/// Stdin without std's buffer, which a wait for input would not look into.
+fn raw_stdin() -> Box<dyn Read> {
+    #[cfg(unix)]
+    if let Ok(copy) = std::os::fd::AsFd::as_fd(&io::stdin()).try_clone_to_owned() {
+        return Box::new(interrupt::Watched(copy.into()));
+    }
+    Box::new(io::stdin())
 }
 
 impl Inputs {
@@ -73,13 +82,9 @@ impl Inputs {
         self.paths.iter().map(|path| {
             let (name, progress) = (path.display().to_string(), &self.progress);
             if is_stdin(path) {
-                return Ok(Input {
-                    name: "stdin".into(),
-                    reader: Box::new(io::stdin().lock()),
-                    progress,
-                });
+                return Ok(Input { name: "stdin".into(), reader: raw_stdin(), progress });
             }
-            let file = File::open(path).with_context(|| format!("cannot read {name}"))?;
+            let file = interrupt::open(path).with_context(|| format!("cannot read {name}"))?;
             Ok(Input { name, reader: Box::new(file), progress })
         })
     }

@@ -1,14 +1,18 @@
 //! Buffered output to stdout or a file.
 
+mod in_place;
+mod target;
+
 use std::{
     fmt,
     fs::{self, File},
-    io::{self, IsTerminal, Write},
+    io::{self, Write},
     path::Path,
 };
 
 use anyhow::{Context, Result};
 use rbt_io::Replacement;
+pub use target::{Target, TooLate, is_refusal, rename};
 
 use crate::progress::Progress;
 
@@ -29,7 +33,7 @@ impl std::error::Error for Closed {}
 enum Sink {
     /// Stdout, a pipe or a device.
     Stream(Box<dyn Write>),
-    File(Replacement),
+    File(Target),
 }
 
 pub struct Output {
@@ -37,7 +41,8 @@ pub struct Output {
     pub buffer: Vec<u8>,
     sink: Sink,
     name: String,
-    is_terminal: bool,
+    /// Whether what is written may reach the screen, where it would strand a progress line.
+    may_be_shown: bool,
     progress: Option<Progress>,
 }
 
@@ -45,35 +50,41 @@ pub struct Output {
 fn raw_stdout() -> Box<dyn Write> {
     #[cfg(unix)]
     if let Ok(copy) = std::os::fd::AsFd::as_fd(&io::stdout()).try_clone_to_owned() {
-        return Box::new(File::from(copy));
+        return Box::new(crate::interrupt::Watched(copy.into()));
     }
     Box::new(io::stdout())
 }
 
+/// Whether stdout is anything but a file. What goes down a pipe often ends on the terminal too.
+pub fn stdout_may_be_shown() -> bool {
+    !same_file::Handle::stdout()
+        .and_then(|stdout| stdout.as_file().metadata())
+        .is_ok_and(|metadata| metadata.is_file())
+}
+
 impl Output {
     pub fn stdout() -> Self {
-        let (sink, is_terminal) = (Sink::Stream(raw_stdout()), io::stdout().is_terminal());
-        Self { buffer: Vec::new(), sink, name: "the output".into(), is_terminal, progress: None }
+        Self::new(Sink::Stream(raw_stdout()), "the output".into(), stdout_may_be_shown())
     }
 
-    /// A regular file stays as it is until `finish`.
+    /// A regular file keeps its contents until `finish`. If it is an input too, it has to be read
+    /// to its end before the first line is written.
     pub fn create(path: &Path) -> Result<Self> {
-        let name = path.display().to_string();
-        let is_stream = ["/dev/stdout", "/dev/stderr", "/dev/fd", "/proc"]
-            .iter()
-            .any(|name| path.starts_with(name));
-        let sink = if is_stream || fs::metadata(path).is_ok_and(|metadata| !metadata.is_file()) {
-            Sink::Stream(Box::new(
-                File::create(path).with_context(|| format!("cannot write {name}"))?,
-            ))
+        let is_stream = fs::metadata(path).is_ok_and(|metadata| !metadata.is_file());
+        let sink = if is_stream {
+            Sink::Stream(Box::new(File::create(path).with_context(|| target::cannot_write(path))?))
         } else {
-            Sink::File(Replacement::new(path)?)
+            Sink::File(Target::new(path, Replacement::new(path))?)
         };
-        Ok(Self { buffer: Vec::new(), sink, name, is_terminal: false, progress: None })
+        Ok(Self::new(sink, path.display().to_string(), is_stream))
+    }
+
+    fn new(sink: Sink, name: String, may_be_shown: bool) -> Self {
+        Self { buffer: Vec::new(), sink, name, may_be_shown, progress: None }
     }
 
     pub fn show_progress(&mut self, total: Option<u64>) {
-        self.progress = Some(Progress::bytes("writing", total).hidden_if(self.is_terminal));
+        self.progress = Some(Progress::bytes("writing", total).hidden_if(self.may_be_shown));
     }
 
     #[inline]
@@ -92,18 +103,17 @@ impl Output {
 
     /// Writes the first `len` bytes. Whole pages cost the kernel least.
     fn write(&mut self, len: usize) -> Result<()> {
+        let bytes = &self.buffer[..len];
         let result = match &mut self.sink {
-            Sink::Stream(stream) => {
-                stream.write_all(&self.buffer[..len]).and_then(|()| stream.flush())
-            }
-            Sink::File(replacement) => replacement.file().write_all(&self.buffer[..len]),
+            Sink::File(target) => target.write_all(bytes),
+            Sink::Stream(stream) => match stream.write_all(bytes).and_then(|()| stream.flush()) {
+                Err(error) if error.kind() == io::ErrorKind::BrokenPipe => Err(Closed.into()),
+                result => result.with_context(|| format!("cannot write {}", self.name)),
+            },
         };
         self.buffer.drain(..len);
         self.progress.iter().for_each(|progress| progress.advance(len));
-        result.map_err(|error| match error.kind() {
-            io::ErrorKind::BrokenPipe => Closed.into(),
-            _ => anyhow::Error::from(error).context(format!("cannot write {}", self.name)),
-        })
+        result
     }
 
     /// `must_sync` is for a file that replaces the only other copy of its data.
@@ -111,8 +121,7 @@ impl Output {
         self.flush()?;
         match self.sink {
             Sink::Stream(_) => Ok(()),
-            Sink::File(replacement) if must_sync => Ok(replacement.finish()?),
-            Sink::File(replacement) => Ok(replacement.finish_unsynced()?),
+            Sink::File(target) => target.finish(must_sync),
         }
     }
 

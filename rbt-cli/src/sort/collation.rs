@@ -3,8 +3,10 @@
 //! The key is each `-k` part in turn, encoded so that none is a prefix of another, and then the
 //! line itself to break ties. Inverting a part's bytes reverses its order.
 
-use super::key_spec::{Comparison, KeySpec, leading_blanks};
-use crate::args::SortArgs;
+use super::{
+    SortArgs,
+    key_spec::{Comparison, KeySpec, leading_blanks},
+};
 
 pub struct Collation {
     keys: Vec<KeySpec>,
@@ -28,7 +30,7 @@ impl Collation {
         let keys: Vec<KeySpec> =
             args.keys.iter().copied().chain(whole_line).map(|key| key.or_global(global)).collect();
         let breaks_ties = keys.is_empty() || !(args.stable || args.unique);
-        let (separator, is_reverse) = (args.field_separator, args.reverse);
+        let (separator, is_reverse) = (args.separator(), args.reverse);
         Self {
             keys,
             separator,

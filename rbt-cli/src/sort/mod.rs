@@ -1,18 +1,20 @@
 //! `rbt sort`.
 
+mod args;
 mod collation;
 mod key_spec;
 
 use anyhow::{Context, Result, ensure};
-pub use key_spec::KeySpec;
+pub use args::SortArgs;
 use rbt_pq::{Options, Sorted, Sorter, Stats};
 
 use self::collation::Collation;
 use crate::{
-    args::{Common, SortArgs},
+    args::Common,
     budget,
     input::{Input, Inputs, Lines, has_utf16_mark},
     output::Output,
+    terminal,
 };
 
 struct Job {
@@ -27,6 +29,7 @@ pub fn run(args: &SortArgs, common: &Common) -> Result<Stats> {
         !common.hex && common.scheme.is_none(),
         "--hex and --scheme are for stores, not for sort"
     );
+    args.check()?;
     // As in GNU sort, a size without a unit is in KiB.
     let memory = budget::resolve(common.memory, 1024)?;
     let inputs = Inputs::new(&args.files)?;
@@ -72,8 +75,8 @@ impl Job {
         let name = input.name.clone();
         let mut lines = Lines::new(input, self.terminator, self.line_limit);
         if has_utf16_mark(lines.peek(2).with_context(|| format!("cannot read {name}"))?) {
-            crate::report(format_args!(
-                "rbt: warning: {name} looks like UTF-16 and is sorted as bytes, which garbles it; convert it to UTF-8"
+            terminal::warn(format_args!(
+                "{name} looks like UTF-16 and is sorted as bytes, which garbles it; convert it to UTF-8"
             ));
         }
         let mut push_all = || {

@@ -1,23 +1,23 @@
 //! `rbt apply`. Lazy answers come in any order, so a sorter puts them back in that of the requests.
 
-use std::io::{self, IsTerminal};
-
 use anyhow::{Context, Result, bail, ensure};
 use rbt_core::{Encoded, Stats, Tree};
 use rbt_pq::Sorter;
 
-use super::{Store, about, memory, notation::Notation};
+use super::{ApplyArgs, Store, about, memory, notation::Notation};
 use crate::{
-    args::{ApplyArgs, Common},
+    args::Common,
     input::{Inputs, Text},
-    output::{Closed, Output},
+    output::{self, Closed, Output},
 };
 
 /// What a get or a pop prints: a key and perhaps its value. A pop on an empty store has neither.
 type Reply<'a> = (&'a [u8], Option<&'a [u8]>);
 
 struct Run {
-    tree: Tree<Encoded, Encoded>,
+    store: Store,
+    /// Why the store is open only for reading, if it is.
+    refusal: Option<anyhow::Error>,
     notation: Notation,
     /// Absent once its reader has gone. The changes are still to be made.
     output: Option<Output>,
@@ -63,7 +63,7 @@ impl LateReplies {
 pub fn apply(args: &ApplyArgs, common: &Common) -> Result<Stats> {
     let memory = memory(common)?;
     let inputs = Inputs::new(args.file.as_slice())?
-        .hide_progress_if(args.immediate && io::stdout().is_terminal());
+        .hide_progress_if(args.immediate && output::stdout_may_be_shown());
     // The tree and the sorter share the budget. The odd bytes are for what a record gains here.
     let share = if args.immediate { memory } else { memory / 2 + 256 };
     // The tree has the second thread. A third would bring an allocator arena of its own.
@@ -79,17 +79,15 @@ pub fn apply(args: &ApplyArgs, common: &Common) -> Result<Stats> {
         searches: 0,
         record: Vec::new(),
     });
-    let (store, newborn) = Store::write(&args.store, common, share)?;
+    let (store, refusal) = Store::write_if_allowed(&args.store, common, share)?;
     let mut run = Run {
         notation: store.notation(common)?,
-        tree: store.tree,
+        store,
+        refusal,
         output: Some(Output::stdout()),
         has_popped: false,
         late,
     };
-
-    // It is dropped before the tree, while the store is still locked.
-    let mut newborn = newborn;
 
     for input in inputs.open_each() {
         let input = input?;
@@ -107,9 +105,7 @@ pub fn apply(args: &ApplyArgs, common: &Common) -> Result<Stats> {
         "the output was closed, so popped entries would be lost; nothing was changed"
     );
     // It comes last, so that a run that fails has changed nothing.
-    about(&args.store, run.tree.commit())?;
-    newborn.keep();
-    Ok(run.tree.stats())
+    run.store.finish()
 }
 
 impl Run {
@@ -132,28 +128,37 @@ impl Run {
         // A spreadsheet pads every row to the widest.
         match (verb, key, value) {
             (b"put", Some(key), Some(value)) => {
-                self.tree.insert(&*notation.key(key)?, &*notation.value(value)?)?
+                self.writable()?.insert(&*notation.key(key)?, &*notation.value(value)?)?
             }
-            (b"del", Some(key), None | Some([])) => self.tree.delete(&*notation.key(key)?)?,
+            (b"del", Some(key), None | Some([])) => {
+                self.writable()?.delete(&*notation.key(key)?)?
+            }
             (b"get", Some(key), None | Some([])) => self.get(&notation.key(key)?)?,
             (b"pop", None | Some([]), None | Some([])) => self.pop()?,
             _ => bail!("expected put<TAB>KEY<TAB>VALUE, del<TAB>KEY, get<TAB>KEY or pop"),
         }
-        self.late.as_mut().map_or(Ok(()), |late| late.collect_answers(&mut self.tree))
+        self.late.as_mut().map_or(Ok(()), |late| late.collect_answers(&mut self.store.tree))
+    }
+
+    fn writable(&mut self) -> Result<&mut Tree<Encoded, Encoded>> {
+        match self.refusal.take() {
+            Some(refusal) => Err(refusal.context("only `get` works without writing")),
+            None => Ok(&mut self.store.tree),
+        }
     }
 
     fn get(&mut self, key: &[u8]) -> Result<()> {
         let Some(late) = &mut self.late else {
-            let value = self.tree.get(key)?;
+            let value = self.store.tree.get(key)?;
             return self.print((key, value.as_ref().map(AsRef::as_ref)));
         };
-        late.first_ticket.get_or_insert(self.tree.search(key)?.into());
+        late.first_ticket.get_or_insert(self.store.tree.search(key)?.into());
         late.searches += 1;
         Ok(())
     }
 
     fn pop(&mut self) -> Result<()> {
-        let least = self.tree.pop_min()?;
+        let least = self.writable()?.pop_min()?;
         self.has_popped |= least.is_some();
         let reply: Reply =
             least.as_ref().map_or((&[], None), |(key, value)| (&key.0, Some(&value.0)));
@@ -166,8 +171,8 @@ impl Run {
     fn print_late_replies(&mut self) -> Result<()> {
         let Some(mut late) = self.late.take() else { return Ok(()) };
         if late.searches > 0 {
-            self.tree.flush()?;
-            late.collect_answers(&mut self.tree)?;
+            self.store.tree.flush()?;
+            late.collect_answers(&mut self.store.tree)?;
         }
         let mut replies = late.sorter.finish();
         while let Some(reply) =

@@ -6,7 +6,11 @@ use anyhow::{Context, Result};
 use indicatif::HumanBytes;
 use rbt_core::{NodeInfo, Stats};
 
-use super::{Store, about, svg};
+use super::{
+    Store, about,
+    figures::{floor_range, fullest},
+    svg,
+};
 use crate::{
     args::Common,
     output::{self, Output},
@@ -62,17 +66,4 @@ pub fn inspect(path: &Path, picture: Option<&Path>, common: &Common) -> Result<S
         Output::create(picture)?.write_all(svg::draw(&nodes, &name, &subtitle)?.as_bytes())?;
     }
     output::print(text.as_bytes()).map(|()| store.tree.stats())
-}
-
-/// The bytes that count as a full node. What a node may hold depends on the budget it was written under.
-pub(super) fn fullest(nodes: &[NodeInfo]) -> u64 {
-    nodes.iter().map(|node| node.resident_bytes + node.pending_bytes).fold(1, u64::max)
-}
-
-pub(super) fn floor_range<'a>(nodes: impl Iterator<Item = &'a NodeInfo>) -> String {
-    let (low, high) = nodes
-        .fold((1.0f64, 0.0f64), |(low, high), node| (low.min(node.floor), high.max(node.floor)));
-    let [low, high] =
-        [low, high].map(|floor| if floor == 0.0 { "0".into() } else { format!("{floor:.5}") });
-    if low == high { low } else { format!("{low} to {high}") }
 }

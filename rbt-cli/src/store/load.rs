@@ -3,18 +3,16 @@
 use anyhow::Result;
 use rbt_core::Stats;
 
-use super::{Store, about, memory};
+use super::{LoadArgs, Store, about, memory};
 use crate::{
-    args::{Common, LoadArgs},
+    args::Common,
     input::{Inputs, RowFormat, read_rows},
 };
 
 pub fn load(args: &LoadArgs, common: &Common) -> Result<Stats> {
     let (memory, inputs) = (memory(common)?, Inputs::new(&args.files)?);
-    let (store, newborn) = Store::write(&args.store, common, memory)?;
-    let (notation, mut tree) = (store.notation(common)?, store.tree);
-    // It is dropped before the tree, while the store is still locked.
-    let mut newborn = newborn;
+    let mut store = Store::write(&args.store, common, memory)?;
+    let notation = store.notation(common)?;
     let format = RowFormat {
         separator: args.field_separator,
         is_csv: args.csv,
@@ -26,17 +24,14 @@ pub fn load(args: &LoadArgs, common: &Common) -> Result<Stats> {
     let mut uncommitted = 0;
     for input in inputs.open_each() {
         read_rows(input?, format, |key, value| {
-            about(&args.store, tree.insert(&*notation.key(key)?, &*notation.value(value)?))?;
+            about(&args.store, store.tree.insert(&*notation.key(key)?, &*notation.value(value)?))?;
             uncommitted += 1;
             if args.commit_every.is_some_and(|rows| uncommitted == rows.get()) {
-                about(&args.store, tree.commit())?;
-                newborn.keep();
+                store.commit()?;
                 uncommitted = 0;
             }
             Ok(())
         })?;
     }
-    about(&args.store, tree.commit())?;
-    newborn.keep();
-    Ok(tree.stats())
+    store.finish()
 }

@@ -1,35 +1,89 @@
 //! `rbt compact` and `rbt verify`.
 
-use std::path::Path;
+use std::{fs::File, path::Path};
 
-use anyhow::{Result, bail};
-use rbt_core::{Error, Options, Stats};
-use rbt_io::{OpenOptions, Replacement};
+use anyhow::{Context, Result, bail};
+use rbt_core::{IoBackend, Stats};
+use rbt_io::{FileBackend, OpenOptions, Replacement};
 
 use super::{Store, about, memory, tree_options};
-use crate::{args::Common, output, progress::Progress};
+use crate::{
+    args::Common,
+    output::{self, Target},
+    progress::Progress,
+    terminal,
+};
 
 pub fn compact(path: &Path, output: Option<&Path>, common: &Common) -> Result<Stats> {
-    let target = output.filter(|output| !same_file::is_same_file(path, output).unwrap_or(false));
+    let copy = output.filter(|output| !same_file::is_same_file(path, output).unwrap_or(false));
     // In place it takes the writer's lock, or a reader could go on with the old file unawares.
-    let source = common.file_options().read_only(target.is_some()).create(false);
-    let mut store = Store::open(path, source, |info| match info {
-        Some(_) => Ok(Options::default().memory(memory(common)?)),
-        None => about(path, Err(Error::NotAStore)),
-    })?;
-    // Nobody may be using a file that is about to be replaced.
-    let lock = |target| about(target, OpenOptions::default().create(false).open_file(target));
-    let _lock = target.filter(|target| target.exists()).map(lock).transpose()?;
+    let source = common.file_options().read_only(copy.is_some());
+    let store = Store::existing(path, source, memory(common)?)?;
+    let mut job = Compaction { store, path, common, _spinner: Progress::spinner("compacting") };
+    match copy {
+        Some(copy) => job.copy_to(copy),
+        None => job.replace().map_err(|error| match output::is_refusal(&error) {
+            true => error.context("the store cannot be replaced where it is; write a copy with -o"),
+            false => error,
+        }),
+    }
+}
 
-    let replacement = Replacement::new(target.unwrap_or(path))?;
-    let (backend, _spinner) =
-        (replacement.backend(common.file_options())?, Progress::spinner("compacting"));
-    about(path, store.tree.compact_with(backend, tree_options(common.seed, common.scheme)))?;
-    let mut stats = store.tree.stats();
-    stats.bytes_stored = replacement.file().metadata()?.len();
-    stats.bytes_written += stats.bytes_stored;
-    replacement.finish()?;
-    Ok(stats)
+struct Compaction<'a> {
+    store: Store,
+    path: &'a Path,
+    common: &'a Common,
+    _spinner: Progress,
+}
+
+impl Compaction<'_> {
+    /// Only a rename will do: a crash while the store was written over would leave no store.
+    fn replace(&mut self) -> Result<Stats> {
+        let replacement = Replacement::new(self.path)?;
+        let (stats, keeps_access) = (self.fill(&replacement)?, replacement.keeps_access());
+        output::rename(self.path, replacement, true)?;
+        warn_unless(keeps_access, self.path);
+        Ok(stats)
+    }
+
+    fn copy_to(&mut self, copy: &Path) -> Result<Stats> {
+        // Nobody may be using a file that is about to be replaced.
+        let lock = || about(copy, OpenOptions::default().create(false).open_file(copy));
+        let _lock = copy.exists().then(lock).transpose()?;
+        let target = Target::new(copy, Replacement::for_copy(self.path, copy))?;
+        let Some(replacement) = target.replacement() else {
+            let staged = tempfile::tempfile().context("cannot make a scratch file; set TMPDIR")?;
+            let stats = self.write(FileBackend::new(staged.try_clone()?)?, &staged)?;
+            return Target::finish_by_copy(copy, &staged, true).map(|()| stats);
+        };
+        let (stats, keeps_access) = (self.fill(replacement)?, replacement.keeps_access());
+        target.finish(true)?;
+        warn_unless(keeps_access, copy);
+        Ok(stats)
+    }
+
+    fn fill(&mut self, replacement: &Replacement) -> Result<Stats> {
+        self.write(replacement.backend(self.common.file_options())?, replacement.file())
+    }
+
+    fn write(&mut self, backend: impl IoBackend + 'static, file: &File) -> Result<Stats> {
+        let options = tree_options(self.common.seed, self.common.scheme);
+        about(self.path, self.store.tree.compact_with(backend, options))?;
+        let mut stats = self.store.tree.stats();
+        stats.bytes_stored = file.metadata()?.len();
+        stats.bytes_written += stats.bytes_stored;
+        Ok(stats)
+    }
+}
+
+fn warn_unless(keeps_access: bool, path: &Path) {
+    if !keeps_access {
+        terminal::warn(format_args!(
+            "{}: the store's owner, group or attributes could not all be kept, so some users may \
+             have lost access; see `ls -l`",
+            path.display()
+        ));
+    }
 }
 
 pub fn verify(path: &Path, common: &Common) -> Result<Stats> {

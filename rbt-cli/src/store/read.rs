@@ -6,12 +6,8 @@ use anyhow::Result;
 use rand::{RngExt, SeedableRng, rngs::Xoshiro256PlusPlus as Rng};
 use rbt_core::{Encoded, Entries, Stats};
 
-use super::{Store, about, notation::Notation};
-use crate::{
-    Outcome,
-    args::{Common, ScanArgs},
-    output::Output,
-};
+use super::{ScanArgs, Store, about, notation::Notation};
+use crate::{Outcome, args::Common, output::Output};
 
 pub fn get(path: &Path, keys: &[OsString], common: &Common) -> Result<Outcome> {
     let mut store = Store::read(path, common)?;

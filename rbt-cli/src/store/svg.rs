@@ -8,7 +8,7 @@ use std::fmt::{self, Write};
 use indicatif::{HumanBytes, HumanCount};
 use rbt_core::NodeInfo;
 
-use super::inspect::{floor_range, fullest};
+use super::figures::{floor_range, fullest};
 
 const LEFT: f64 = 190.0;
 const WIDTH: f64 = 980.0;

@@ -2,8 +2,10 @@
 #![cfg(target_os = "linux")]
 #![allow(clippy::unwrap_used, clippy::panic)]
 
+mod conditions;
 mod files;
 mod memory;
+mod replacing;
 mod shell;
 mod sort;
 mod store;

@@ -8,6 +8,16 @@ use std::{
 
 use tempfile::TempDir;
 
+/// Runs a command under the file permissions, from which root is otherwise exempt.
+const UNPRIVILEGED: &str = r#"unprivileged() {
+    if [ "$EUID" = 0 ]; then setpriv --bounding-set=-all --inh-caps=-all "$@"; else "$@"; fi
+}
+"#;
+
+pub fn is_root() -> bool {
+    rustix::process::geteuid().is_root()
+}
+
 pub struct Shell(TempDir);
 
 impl Shell {
@@ -31,7 +41,8 @@ impl Shell {
         let binaries = Path::new(env!("CARGO_BIN_EXE_rbt")).parent().unwrap();
         let path = format!("{}:{}", binaries.display(), std::env::var("PATH").unwrap());
         let mut command = Command::new("bash");
-        command.args(["-o", "pipefail", "-c", script]).env("PATH", path).env("LC_ALL", "C");
+        let script = [UNPRIVILEGED, script].concat();
+        command.args(["-o", "pipefail", "-c", &script]).env("PATH", path).env("LC_ALL", "C");
         command.current_dir(&self.0).stdin(Stdio::null());
         command
     }
@@ -43,7 +54,8 @@ impl Shell {
     /// The output of a script that must succeed and leave stderr empty.
     #[track_caller]
     pub fn ok(&self, script: &str) -> String {
-        let output = self.run(script);
+        // `cmp` reports a difference on stdout, so a step before the last could fail unseen.
+        let output = self.run(&format!("set -e; {script}"));
         let errors = String::from_utf8_lossy(&output.stderr);
         assert!(
             output.status.success() && errors.is_empty(),
@@ -63,6 +75,19 @@ impl Shell {
             "{script}: {}: {errors}",
             output.status
         );
+    }
+
+    /// The output of a script that must succeed with one warning, which has `cause` in it.
+    #[track_caller]
+    pub fn warns(&self, script: &str, cause: &str) -> String {
+        let output = self.run(script);
+        let errors = String::from_utf8_lossy(&output.stderr);
+        let is_warning = errors.starts_with("rbt: warning: ") && errors.lines().count() == 1;
+        assert!(
+            output.status.success() && is_warning && errors.contains(cause),
+            "{script}: {errors}"
+        );
+        String::from_utf8_lossy(&output.stdout).into()
     }
 
     /// The JSON that a script with `--stats` ends stderr with.

@@ -78,8 +78,8 @@ fn the_output_may_be_an_input_and_survives_a_failure() {
     shell.write("in", rows(200_000));
     shell.ok("chmod 640 in; ln -s in link; sort in >expected; cp in before");
     shell.fails("rbt sort in missing -o in", "cannot read missing");
-    shell.fails("trap '' XFSZ; ulimit -f 1000; rbt sort -S 1M in -o in", "the disk is full");
-    shell.fails("trap '' XFSZ; ulimit -f 1000; rbt sort in -o in", "cannot write in");
+    shell.fails("ulimit -f 1000; rbt sort -S 1M in -o in", "the disk is full");
+    shell.fails("ulimit -f 1000; rbt sort in -o in", "cannot write in");
     shell.ok("cmp in before");
     assert_eq!(
         shell.ok("rbt sort -S 1M in -o link; cmp in expected; stat -c %a in; ls -A"),
@@ -96,7 +96,8 @@ fn bad_conditions_are_named() {
     shell.fails("rbt sort -k1V", "not supported");
     shell.fails("rbt sort -t ab", "one byte");
     shell.fails("rbt sort -S 100K", "under the minimum");
-    shell.fails("rbt sort -T missing", "scratch file in missing");
+    shell.fails("rbt sort -t, -t:", "different separators");
+    shell.fails("seq 500000 | rbt sort -S 1M -T missing", "scratch file in missing");
     shell.fails("rbt sort .", "is a directory");
     shell.fails(
         "rbt sort -S 1M </dev/zero",

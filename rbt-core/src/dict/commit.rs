@@ -94,7 +94,10 @@ impl Dict {
         if let Some(promoter) = &mut self.promoter {
             promoter.state = self.header.scheme_state;
         }
-        self.load()
+        self.load()?;
+        let store = &self.tree.store;
+        let end = self.header.file_size.max(store.space.end() * store.block_size as u64);
+        if store.device.size()? > end { store.device.set_size(end) } else { Ok(()) }
     }
 
     pub(super) fn commit(&mut self) -> Result<()> {
