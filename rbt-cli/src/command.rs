@@ -43,7 +43,8 @@ pub enum Command {
     /// Insert KEY<TAB>VALUE lines or CSV rows, creating the store
     #[command(after_help = "Examples:
   rbt load pages.rbt pages.tsv
-  rbt load --header prices.rbt prices.csv
+  rbt load --header --key id --value price prices.rbt prices.csv
+  rbt load --encoding windows-1252 --skip 2 --header names.rbt export.csv
   cut -f1 log.tsv | rbt load --keys-only seen.rbt")]
     Load(LoadArgs),
     /// Run lines of put, del, get and pop, creating the store
@@ -63,7 +64,9 @@ Example:
         keys: Vec<OsString>,
     },
     /// Print the entries in key order
-    #[command(after_help = "Example:\n  rbt scan pages.rbt --from a --to b --reverse")]
+    #[command(
+        after_help = "Examples:\n  rbt scan pages.rbt --from a --to b --reverse\n  rbt scan pages.rbt --csv >pages.csv"
+    )]
     Scan(ScanArgs),
     /// Print N uniform random entries, in key order
     #[command(

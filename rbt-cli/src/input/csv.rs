@@ -1,29 +1,45 @@
 //! CSV. `csv-core` does the parsing; it accepts anything, so misplaced quotes are caught here.
 
-use anyhow::{Result, bail, ensure};
+use anyhow::{Result, ensure};
 use csv_core::{ReadFieldResult, Reader, ReaderBuilder};
 
-use super::Text;
-
-const SEPARATORS: [u8; 3] = *b",;\t";
-/// How much of a file is looked at to find its separator.
-const LOOKAHEAD: usize = 64 << 10;
+use super::text::Ending;
 
 /// Assembles rows from lines, of which a quoted field can span several.
 pub struct Csv {
     parser: Reader,
     limit: usize,
-    /// The fields of the row so far, back to back, and where each ends.
+    skips_spaces: bool,
+    /// The fields of the row so far, back to back.
     bytes: Vec<u8>,
-    ends: Vec<usize>,
+    fields: Vec<Extent>,
     /// The raw length of the open field, and whether it began with a quote.
     open: Option<(usize, bool)>,
 }
 
+#[derive(Clone, Copy)]
+struct Extent {
+    end: u32,
+    is_quoted: bool,
+}
+
+#[derive(Clone, Copy, Default)]
+pub struct Field<'a> {
+    pub bytes: &'a [u8],
+    pub is_quoted: bool,
+}
+
 impl Csv {
-    pub fn new(separator: u8, limit: usize) -> Self {
-        let parser = ReaderBuilder::new().delimiter(separator).build();
-        Self { parser, limit, bytes: Vec::new(), ends: Vec::new(), open: None }
+    /// With `skips_spaces`, a field starts at the first byte that is not a space.
+    pub fn new(separator: u8, skips_spaces: bool, limit: usize) -> Self {
+        Self {
+            parser: ReaderBuilder::new().delimiter(separator).build(),
+            limit: limit.min(i32::MAX as usize),
+            skips_spaces: skips_spaces && separator != b' ',
+            bytes: Vec::new(),
+            fields: Vec::new(),
+            open: None,
+        }
     }
 
     pub fn is_in_quotes(&self) -> bool {
@@ -31,23 +47,27 @@ impl Csv {
     }
 
     /// Takes a line. Returns whether it completes a row.
-    pub fn feed(&mut self, line: &[u8]) -> Result<bool> {
+    pub fn feed(&mut self, line: &[u8], ending: Ending) -> Result<bool> {
         if !self.is_in_quotes() {
             self.bytes.clear();
-            self.ends.clear();
-            if line.is_empty() {
+            self.fields.clear();
+            if line.iter().all(|&byte| byte == b' ' && self.skips_spaces) {
                 return Ok(true);
             }
         }
         let mut written = self.bytes.len();
         ensure!(
-            written + line.len() <= self.limit,
+            written.max(self.fields.len()) + line.len() <= self.limit,
             "the row exceeds the record limit; close its quote, or raise -S"
         );
         self.bytes.resize(written + line.len() + 1, 0);
         let mut last_raw = None;
         for mut input in [line, b"\n"] {
             while let Some(&first) = input.first() {
+                if first == b' ' && self.skips_spaces && self.open.is_none() {
+                    input = &input[1..];
+                    continue;
+                }
                 let (result, read, wrote) =
                     self.parser.read_field(input, &mut self.bytes[written..]);
                 let (raw, rest) = input.split_at(read);
@@ -66,87 +86,54 @@ impl Csv {
             }
         }
         self.bytes.truncate(written);
+        if self.is_in_quotes() && ending == Ending::CarriageReturn {
+            self.bytes[written - 1] = b'\r';
+        }
         Ok(!self.is_in_quotes())
     }
 
     /// `quoted` is the raw length of a quoted field, and whether it ends in a quote.
     fn end_field(&mut self, end: usize, quoted: Option<(usize, bool)>) -> Result<()> {
-        let field = &self.bytes[self.ends.last().copied().unwrap_or(0)..end];
+        let field = &self.bytes[self.fields.last().map_or(0, |last| last.end as usize)..end];
         let proper_len = || field.len() + memchr::memchr_iter(b'"', field).count() + 2;
         let is_proper =
             quoted.is_none_or(|(raw_len, is_closed)| is_closed && raw_len == proper_len());
         ensure!(is_proper, "text follows a closing quote; inside quotes, write a quote as \"\"");
-        // Spreadsheets pad rows with empty fields, of which there may be no end.
-        if self.ends.len() < 2 || !field.is_empty() {
-            ensure!(self.ends.len() < 1000, "the row has far too many fields");
-            self.ends.push(end);
-        }
+        self.fields.push(Extent { end: end as u32, is_quoted: quoted.is_some() });
         Ok(())
     }
 
-    /// The fields of the row just completed, without empty ones after the second.
-    pub fn fields(&self) -> impl ExactSizeIterator<Item = &[u8]> {
-        let start = |index: usize| index.checked_sub(1).map_or(0, |before| self.ends[before]);
-        self.ends.iter().enumerate().map(move |(index, &end)| &self.bytes[start(index)..end])
+    /// In a file whose lines end in carriage returns, those within quotes are line ends too.
+    pub fn turn_returns_into_line_feeds(&mut self) {
+        self.bytes.iter_mut().filter(|byte| **byte == b'\r').for_each(|byte| *byte = b'\n');
     }
 
+    #[inline]
+    pub fn field(&self, index: usize) -> Option<Field<'_>> {
+        let Extent { end, is_quoted } = *self.fields.get(index)?;
+        let start = index.checked_sub(1).map_or(0, |before| self.fields[before].end);
+        Some(Field { bytes: &self.bytes[start as usize..end as usize], is_quoted })
+    }
+
+    pub fn fields(&self) -> impl Iterator<Item = Field<'_>> {
+        (0..).map_while(|index| self.field(index))
+    }
+
+    pub fn len(&self) -> usize {
+        self.fields.len()
+    }
+
+    /// The count of fields, without the empty ones after the second: spreadsheets pad rows.
+    #[inline]
+    pub fn unpadded_len(&self) -> usize {
+        let rest = self.fields.windows(2).skip(1).filter(|pair| pair[0].end < pair[1].end);
+        self.fields.len().min(2) + rest.count()
+    }
+
+    /// Whether the row holds nothing, or only spaces that nobody has put in quotes.
+    #[inline]
     pub fn is_blank(&self) -> bool {
         self.bytes.trim_ascii().is_empty()
-    }
-}
-
-/// The separator under which the most rows at the start of `text` have two fields.
-pub fn detect_separator(text: &mut Text) -> Result<u8> {
-    let head = text.lines.peek(LOOKAHEAD)?;
-    let lines: Vec<&[u8]> = head.split(|&byte| byte == b'\n').take(1000).map(Text::trim).collect();
-    // The last line of a long file's head is cut short.
-    let lines = &lines[..lines.len() - usize::from(head.len() >= LOOKAHEAD && lines.len() > 1)];
-    let mut tries =
-        SEPARATORS.map(|separator| (Shape::of(lines, separator), separator == b',', separator));
-    tries.sort_unstable();
-    let [others @ .., (best, _, separator)] = tries;
-    // Three columns parted by semicolons, with a decimal comma, look like two parted by commas.
-    let is_rival = |other: &Shape| other.pairs == best.pairs || other.is_table;
-    if let Some((.., rival)) = others.iter().find(|(other, ..)| best.pairs > 0 && is_rival(other)) {
-        let [one, other] = [separator, *rival].map(char::from);
-        bail!("both {one:?} and {other:?} could be the separator; choose one with -t");
-    }
-    Ok(separator)
-}
-
-/// How some lines look under one separator. The greater shape is the likelier.
-#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
-struct Shape {
-    /// The rows of two fields.
-    pairs: usize,
-    /// The most fields in any other row.
-    width: usize,
-    /// Whether there are several rows, all with the same count of fields above two.
-    is_table: bool,
-}
-
-impl Shape {
-    fn of(lines: &[&[u8]], separator: u8) -> Self {
-        let (mut csv, mut widths) = (Csv::new(separator, usize::MAX), Vec::new());
-        for line in lines {
-            match csv.feed(line) {
-                Ok(true) if !csv.is_blank() => widths.push(csv.fields().len()),
-                Ok(_) => {}
-                Err(_) => break,
-            }
-        }
-        let unfinished = csv.is_in_quotes().then(|| csv.fields().len() + 1);
-        Self {
-            pairs: widths.iter().filter(|&&width| width == 2).count(),
-            width: widths
-                .iter()
-                .copied()
-                .filter(|&width| width != 2)
-                .chain(unfinished)
-                .max()
-                .unwrap_or(0),
-            is_table: widths.len() > 1
-                && widths.iter().all(|&width| width > 2 && width == widths[0]),
-        }
+            && !self.fields().any(|field| field.is_quoted && !field.bytes.is_empty())
     }
 }

@@ -40,24 +40,39 @@ impl<R: Read> Lines<R> {
     /// The next line without its terminator, which the last one need not have.
     #[inline]
     pub fn next(&mut self) -> Result<Option<&[u8]>> {
+        let terminator = self.terminator;
+        let len = self.find(|bytes| memchr::memchr(terminator, bytes))?;
+        Ok(len.map(|len| self.take(len, 1)))
+    }
+
+    /// Buffers the next line, up to where `find_end` says or the input ends, and gives its length.
+    #[inline]
+    pub fn find(&mut self, find_end: impl Fn(&[u8]) -> Option<usize>) -> Result<Option<usize>> {
         self.number += 1;
         loop {
-            let found = memchr::memchr(self.terminator, &self.buffer[self.searched..self.end]);
-            let line = self.start..found.map_or(self.end, |at| self.searched + at);
-            if line.len() > self.limit {
+            let found = find_end(&self.buffer[self.searched..self.end]);
+            let len = found.map_or(self.end, |at| self.searched + at) - self.start;
+            if len > self.limit {
                 bail!(
                     "the line exceeds the record limit of {} bytes; raise the memory budget (-S)",
                     self.limit
                 );
             }
             if found.is_some() || self.is_at_end {
-                self.start = self.end.min(line.end + 1);
-                self.searched = self.start;
-                return Ok((found.is_some() || !line.is_empty()).then(|| &self.buffer[line]));
+                return Ok((found.is_some() || len > 0).then_some(len));
             }
             self.searched = self.end;
             self.read_more()?;
         }
+    }
+
+    /// Takes the line that `find` has measured, and passes `ending` bytes after it.
+    #[inline]
+    pub fn take(&mut self, len: usize, ending: usize) -> &[u8] {
+        let line = self.start..self.start + len;
+        self.start = self.end.min(line.end + ending);
+        self.searched = self.start;
+        &self.buffer[line]
     }
 
     /// At least `len` of the bytes ahead, if there are that many.
@@ -65,12 +80,13 @@ impl<R: Read> Lines<R> {
         while self.end - self.start < len && !self.is_at_end {
             self.read_more()?;
         }
-        Ok(&self.buffer[self.start..self.end])
+        Ok(self.buffered())
     }
 
-    /// Whether the next line will have to be waited for.
-    pub fn is_drained(&self) -> bool {
-        self.start == self.end
+    /// The bytes ahead that need not be waited for.
+    #[inline]
+    pub fn buffered(&self) -> &[u8] {
+        &self.buffer[self.start..self.end]
     }
 
     fn read_more(&mut self) -> Result<()> {

@@ -1,9 +1,17 @@
 //! Input files: as raw lines for sorting, and as text and rows for the stores.
 
 mod csv;
+mod decode;
+mod doubts;
+mod format;
+mod hints;
 mod lines;
+mod row;
 mod rows;
+mod separator;
+mod table;
 mod text;
+mod title;
 
 use std::{
     fs,
@@ -12,8 +20,10 @@ use std::{
 };
 
 use anyhow::{Context, Result, ensure};
+pub use doubts::Doubts;
+pub use format::{Column, RowFormat};
 pub use lines::Lines;
-pub use rows::{RowFormat, read_rows};
+pub use rows::read_rows;
 pub use text::{Text, has_utf16_mark};
 
 use crate::{interrupt, progress::Progress};

@@ -1,11 +1,12 @@
-//! Text as people save it. What a file marks is undone here: a byte-order mark, UTF-16, CRLF.
-//! What it does not mark is not guessed: other bytes pass as they are, or are refused.
+//! Text as people save it. What a file marks is undone here: a byte-order mark, UTF-16, its line
+//! ends. What it does not mark is not guessed: other bytes pass as they are, or are refused.
 
-use std::io::{self, BufRead, BufReader, Cursor, Read};
+use std::io::{self, Cursor, Read};
 
-use anyhow::{Result, bail};
+use anyhow::{Result, anyhow, bail};
+use encoding_rs::{Encoding, UTF_16LE};
 
-use super::Lines;
+use super::{Lines, decode::Decoded};
 
 const UTF8_MARK: &[u8] = b"\xEF\xBB\xBF";
 
@@ -13,53 +14,173 @@ pub fn has_utf16_mark(bytes: &[u8]) -> bool {
     matches!(bytes, [0xFF, 0xFE, ..] | [0xFE, 0xFF, ..])
 }
 
+#[derive(Clone, Copy, PartialEq)]
+pub enum Ending {
+    /// With or without a carriage return before it.
+    LineFeed,
+    CarriageReturn,
+    EndOfFile,
+}
+
+pub struct Line<'a> {
+    pub bytes: &'a [u8],
+    pub number: u64,
+    pub ending: Ending,
+}
+
 pub struct Text<'a> {
-    pub lines: Lines<Box<dyn Read + 'a>>,
+    lines: Lines<Box<dyn Read + 'a>>,
+    ends: RowEnds,
+    is_decoded: bool,
+}
+
+/// All the rows of a file must end alike, or a stray byte would cut one in two unnoticed.
+#[derive(Default)]
+struct RowEnds {
+    style: Option<Ending>,
+    /// An editor adds a line feed to the end of any file, so one is wrong only if text follows it.
+    has_odd_line_feed: bool,
+}
+
+impl RowEnds {
+    #[inline]
+    fn check(&mut self, ending: Ending) -> Result<()> {
+        match (*self.style.get_or_insert(ending), ending) {
+            (Ending::LineFeed, Ending::CarriageReturn) => return Err(mixed_ends()),
+            (Ending::CarriageReturn, Ending::LineFeed) => self.has_odd_line_feed = true,
+            _ => {}
+        }
+        Ok(())
+    }
+}
+
+#[cold]
+fn mixed_ends() -> anyhow::Error {
+    anyhow!(
+        "a carriage return inside a line, or two kinds of line end; save the file with one kind, \
+         or quote the field in a CSV file"
+    )
+}
+
+/// `head` is the first line as it is in the file, or nothing.
+#[cold]
+fn about_nul(head: &[u8]) -> anyhow::Error {
+    // UTF-16 has a zero before or after every ASCII character, and the separator is one.
+    let has_zeros = |from| head.iter().skip(from).step_by(2).any(|&byte| byte == 0);
+    let remedy = match (head, has_zeros(0), has_zeros(1)) {
+        ([b'P', b'K', 3, 4, ..], ..) => "this is a workbook or an archive; save it as CSV",
+        ([0x1F, 0x8B, ..], ..) => "this file is compressed; pipe it through zcat",
+        (_, true, false) => "if this is UTF-16, add `--encoding utf-16be`",
+        (_, false, true) => "if this is UTF-16, add `--encoding utf-16le`",
+        _ => "text cannot hold one; remove it, or write the fields in hexadecimal for --hex",
+    };
+    anyhow!("a NUL byte: {remedy}")
 }
 
 impl<'a> Text<'a> {
-    pub fn new(mut input: impl Read + 'a, limit: usize) -> Result<Self> {
+    pub fn new(
+        mut input: impl Read + 'a,
+        encoding: Option<&'static Encoding>,
+        limit: usize,
+    ) -> Result<Self> {
         let mut head = Vec::new();
         input.by_ref().take(2).read_to_end(&mut head)?;
-        let reader: Box<dyn Read> = if has_utf16_mark(&head) {
-            let unit = if head[0] == 0xFF { u16::from_le_bytes } else { u16::from_be_bytes };
-            Box::new(Utf16 {
-                input: BufReader::new(input),
-                unit,
-                is_malformed: false,
-                decoded: Cursor::default(),
-            })
-        } else {
-            Box::new(Cursor::new(head).chain(input))
+        let encoding = encoding.or(has_utf16_mark(&head).then_some(UTF_16LE));
+        let input = Cursor::new(head).chain(input);
+        let reader: Box<dyn Read> = match encoding {
+            Some(encoding) => Box::new(Decoded::new(input, encoding)),
+            None => Box::new(input),
         };
-        Ok(Self { lines: Lines::new(reader, b'\n', limit) })
+        let lines = Lines::new(reader, b'\n', limit);
+        Ok(Self { lines, ends: RowEnds::default(), is_decoded: encoding.is_some() })
+    }
+
+    /// Of the line given last, or that could not be.
+    pub fn number(&self) -> u64 {
+        self.lines.number.max(1)
+    }
+
+    /// The next line, where each is a row.
+    #[inline]
+    pub fn next_row(&mut self) -> Result<Option<Line<'_>>> {
+        self.next::<true>()
+    }
+
+    /// The next line, which may end inside quotes. Call `end_row` if it does not.
+    #[inline]
+    pub fn next_line(&mut self) -> Result<Option<Line<'_>>> {
+        self.next::<false>()
+    }
+
+    /// Returns whether the file's rows end in a carriage return.
+    pub fn end_row(&mut self, ending: Ending) -> Result<bool> {
+        self.ends.check(ending).map(|()| self.ends.style == Some(Ending::CarriageReturn))
     }
 
     #[inline]
-    pub fn next(&mut self) -> Result<Option<&[u8]>> {
-        let Some(line) = self.lines.next()? else { return Ok(None) };
-        let line = Self::trim(line);
-        match memchr::memchr2(0, b'\r', line).map(|at| line[at]) {
-            Some(0) => bail!(
-                "a NUL byte: if this is UTF-16, save it with a byte-order mark; give binary data with --hex"
-            ),
-            Some(_) => bail!(
-                "a carriage return inside the line: save the file with LF or CRLF line ends, or use --hex"
-            ),
-            None => Ok(Some(line)),
+    fn next<const IS_ROW: bool>(&mut self) -> Result<Option<Line<'_>>> {
+        let found = self.lines.find(|bytes| memchr::memchr2(b'\n', b'\r', bytes))?;
+        let (Some(len), number) = (found, self.lines.number) else { return Ok(None) };
+        if self.lines.buffered().get(len) == Some(&b'\r')
+            && self.peek(len + 2)?.get(len + 1) == Some(&b'\r')
+        {
+            self.peek(len + 3)?;
+        }
+        let (line, rest) = self.lines.buffered().split_at(len);
+        if memchr::memchr(0, line).is_some() {
+            return Err(about_nul(if number == 1 && !self.is_decoded { line } else { &[] }));
+        }
+        let (ending, width) = match rest {
+            [b'\n', ..] => (Ending::LineFeed, 1),
+            [b'\r', b'\n', ..] => (Ending::LineFeed, 2),
+            // CRLF that was written through a file in text mode.
+            [b'\r', b'\r', b'\n', ..] => (Ending::LineFeed, 3),
+            [b'\r', _, ..] => (Ending::CarriageReturn, 1),
+            _ => (Ending::EndOfFile, rest.len()),
+        };
+        if self.ends.has_odd_line_feed && len > 0 {
+            bail!(mixed_ends());
+        }
+        if IS_ROW {
+            self.ends.check(ending)?;
+        }
+        Ok(Some(Line { bytes: without_mark(self.lines.take(len, width)), number, ending }))
+    }
+
+    /// At least `len` of the bytes ahead, unless the text ends or turns malformed before that.
+    pub fn peek(&mut self, len: usize) -> Result<&[u8]> {
+        let is_malformed = |error: &io::Error| error.kind() == io::ErrorKind::InvalidData;
+        match self.lines.peek(len) {
+            // It is met again when its line is read.
+            Err(error) if !error.downcast_ref().is_some_and(is_malformed) => Err(error),
+            _ => Ok(self.lines.buffered()),
         }
     }
 
-    /// Drops a mark and a CR. Files that have been joined have marks in the middle too.
-    #[inline]
-    pub fn trim(line: &[u8]) -> &[u8] {
-        let line = line.strip_prefix(UTF8_MARK).unwrap_or(line);
-        line.strip_suffix(b"\r").unwrap_or(line)
+    /// The bytes ahead that need not be waited for.
+    pub fn buffered(&self) -> &[u8] {
+        self.lines.buffered()
+    }
+
+    /// The lines of some bytes that have been peeked at.
+    pub fn lines_of(bytes: &[u8]) -> impl Iterator<Item = &[u8]> {
+        let lines = bytes.split(|&byte| byte == b'\n');
+        lines
+            .map(|line| line.strip_suffix(b"\r").unwrap_or(line))
+            .flat_map(|line| line.split(|&byte| byte == b'\r').map(without_mark))
     }
 
     /// Whether `field` would be read back as it is.
     pub fn can_carry(field: &[u8]) -> bool {
         memchr::memchr3(0, b'\r', b'\n', field).is_none()
+    }
+
+    /// The same, for a field in quotes.
+    pub fn can_carry_quoted(field: &[u8]) -> bool {
+        memchr::memchr3_iter(0, b'\r', b'\n', field).all(|at| {
+            let (byte, rest) = (field[at], &field[at + 1..]);
+            byte != 0 && !rest.starts_with(UTF8_MARK) && !field[at..].starts_with(b"\r\n")
+        })
     }
 
     /// Whether `field` could begin a file without being taken for a mark.
@@ -68,50 +189,8 @@ impl<'a> Text<'a> {
     }
 }
 
-/// Reads UTF-16 as UTF-8. Everything before a fault is given first, so its line can be named.
-struct Utf16<R> {
-    input: BufReader<R>,
-    unit: fn([u8; 2]) -> u16,
-    is_malformed: bool,
-    decoded: Cursor<Vec<u8>>,
-}
-
-impl<R: Read> Utf16<R> {
-    fn next_unit(&mut self) -> io::Result<u16> {
-        let mut bytes = [0; 2];
-        self.input.read_exact(&mut bytes).map(|()| (self.unit)(bytes))
-    }
-
-    /// `None` if it is malformed.
-    fn next_char(&mut self) -> io::Result<Option<char>> {
-        let first = self.next_unit()?;
-        let second = if (0xD800..0xDC00).contains(&first) { Some(self.next_unit()?) } else { None };
-        Ok(char::decode_utf16([first].into_iter().chain(second)).next().and_then(Result::ok))
-    }
-
-    fn decode_more(&mut self) -> io::Result<()> {
-        let mut text = String::new();
-        self.input.fill_buf()?;
-        while !self.is_malformed && !self.input.buffer().is_empty() && text.len() < 1 << 16 {
-            match self.next_char() {
-                Ok(Some(next)) => text.push(next),
-                Err(error) if error.kind() != io::ErrorKind::UnexpectedEof => return Err(error),
-                _ => self.is_malformed = true,
-            }
-        }
-        if text.is_empty() && self.is_malformed {
-            return Err(io::Error::new(io::ErrorKind::InvalidData, "malformed UTF-16"));
-        }
-        self.decoded = Cursor::new(text.into());
-        Ok(())
-    }
-}
-
-impl<R: Read> Read for Utf16<R> {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        if self.decoded.fill_buf()?.is_empty() {
-            self.decode_more()?;
-        }
-        self.decoded.read(buffer)
-    }
+/// Files that have been joined have marks in the middle too.
+#[inline]
+fn without_mark(line: &[u8]) -> &[u8] {
+    line.strip_prefix(UTF8_MARK).unwrap_or(line)
 }

@@ -1,13 +1,13 @@
 //! `rbt apply`. Lazy answers come in any order, so a sorter puts them back in that of the requests.
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Context, Result, ensure};
 use rbt_core::{Encoded, Stats, Tree};
 use rbt_pq::Sorter;
 
-use super::{ApplyArgs, Store, about, memory, notation::Notation};
+use super::{ApplyArgs, Store, about, memory, notation::Notation, request::Request};
 use crate::{
     args::Common,
-    input::{Inputs, Text},
+    input::{Doubts, Inputs, Text},
     output::{self, Closed, Output},
 };
 
@@ -93,9 +93,10 @@ pub fn apply(args: &ApplyArgs, common: &Common) -> Result<Stats> {
         let input = input?;
         let name = input.name.clone();
         let limit = run.notation.line_limit(memory / 16);
-        let mut text = Text::new(input, limit).with_context(|| format!("cannot read {name}"))?;
-        run.perform_all(&mut text)
-            .with_context(|| format!("{name}, line {}", text.lines.number))?;
+        let mut text = Text::new(input, args.text.encoding, limit)
+            .with_context(|| format!("cannot read {name}"))?;
+        run.perform_all(&mut text, Doubts::new(&name, None))
+            .with_context(|| format!("{name}, line {}", text.number()))?;
     }
     drop(inputs);
     about(&args.store, run.print_late_replies())?;
@@ -109,33 +110,37 @@ pub fn apply(args: &ApplyArgs, common: &Common) -> Result<Stats> {
 }
 
 impl Run {
-    fn perform_all(&mut self, text: &mut Text) -> Result<()> {
-        while let Some(line) = text.next()? {
-            if !line.trim_ascii().is_empty() {
-                self.perform(line)?;
+    fn perform_all(&mut self, text: &mut Text, mut doubts: Doubts) -> Result<()> {
+        while let Some(line) = text.next_row()? {
+            if !line.bytes.trim_ascii().is_empty() {
+                let request = Request::parse(line.bytes)?;
+                match request {
+                    Request::Put(key, value) => doubts.check_put(line.number, key, value),
+                    Request::Delete(key) | Request::Get(key) => {
+                        doubts.check_encoding(line.number, key)
+                    }
+                    Request::Pop => {}
+                }
+                self.perform(request)?;
             }
             // Whoever writes the requests may be waiting for the replies.
-            if text.lines.is_drained() {
+            if text.buffered().is_empty() {
                 self.with_output(Output::flush)?;
             }
         }
+        doubts.conclude();
         Ok(())
     }
 
-    fn perform(&mut self, line: &[u8]) -> Result<()> {
-        let (mut fields, notation) = (line.splitn(3, |&byte| byte == b'\t'), self.notation);
-        let (verb, key, value) = (fields.next().unwrap_or_default(), fields.next(), fields.next());
-        // A spreadsheet pads every row to the widest.
-        match (verb, key, value) {
-            (b"put", Some(key), Some(value)) => {
+    fn perform(&mut self, request: Request) -> Result<()> {
+        let notation = self.notation;
+        match request {
+            Request::Put(key, value) => {
                 self.writable()?.insert(&*notation.key(key)?, &*notation.value(value)?)?
             }
-            (b"del", Some(key), None | Some([])) => {
-                self.writable()?.delete(&*notation.key(key)?)?
-            }
-            (b"get", Some(key), None | Some([])) => self.get(&notation.key(key)?)?,
-            (b"pop", None | Some([]), None | Some([])) => self.pop()?,
-            _ => bail!("expected put<TAB>KEY<TAB>VALUE, del<TAB>KEY, get<TAB>KEY or pop"),
+            Request::Delete(key) => self.writable()?.delete(&*notation.key(key)?)?,
+            Request::Get(key) => self.get(&notation.key(key)?)?,
+            Request::Pop => self.pop()?,
         }
         self.late.as_mut().map_or(Ok(()), |late| late.collect_answers(&mut self.store.tree))
     }

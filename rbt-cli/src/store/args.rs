@@ -4,8 +4,9 @@
 use std::{ffi::OsString, num::NonZeroU64, path::PathBuf};
 
 use clap::Args;
+use encoding_rs::Encoding;
 
-use crate::args::separator;
+use crate::{args::separator, input::Column};
 
 #[derive(Args)]
 pub struct LoadArgs {
@@ -19,9 +20,23 @@ pub struct LoadArgs {
     /// Read CSV whatever the name; files named .csv always are
     #[arg(long)]
     pub csv: bool,
-    /// Skip the first row of each file
+    #[command(flatten)]
+    pub text: TextArgs,
+    /// Skip the first N lines of each file, such as a title
+    #[arg(long, value_name = "N", default_value_t = 0, hide_default_value = true)]
+    pub skip: u64,
+    /// The first row of each file names the columns, and is not loaded
     #[arg(long)]
     pub header: bool,
+    /// The column of the keys: its number from 1, or with --header its name
+    #[arg(long, value_name = "COLUMN")]
+    pub key: Option<Column>,
+    /// The column of the values
+    #[arg(long, value_name = "COLUMN", conflicts_with = "keys_only")]
+    pub value: Option<Column>,
+    /// Remove the spaces around keys and values, unless they are in quotes
+    #[arg(long)]
+    pub trim: bool,
     /// Each row is a key, with an empty value
     #[arg(long)]
     pub keys_only: bool,
@@ -38,6 +53,21 @@ pub struct ApplyArgs {
     /// Answer each get at once, not in batches
     #[arg(long)]
     pub immediate: bool,
+    #[command(flatten)]
+    pub text: TextArgs,
+}
+
+#[derive(Args)]
+pub struct TextArgs {
+    /// Convert the input to UTF-8 from this encoding, such as windows-1252, shift_jis or utf-16le
+    #[arg(long, value_name = "LABEL", value_parser = encoding)]
+    pub encoding: Option<&'static Encoding>,
+}
+
+fn encoding(label: &str) -> Result<&'static Encoding, &'static str> {
+    Encoding::for_label_no_replacement(label.as_bytes()).ok_or(
+        "expected a WHATWG label, such as windows-1252, macintosh, shift_jis, gbk or utf-16le",
+    )
 }
 
 #[derive(Args)]
@@ -52,4 +82,7 @@ pub struct ScanArgs {
     /// Print the same entries, last first
     #[arg(long)]
     pub reverse: bool,
+    /// Print CSV, which can hold tabs and newlines
+    #[arg(long)]
+    pub csv: bool,
 }

@@ -14,6 +14,11 @@ pub fn load(args: &LoadArgs, common: &Common) -> Result<Stats> {
     let mut store = Store::write(&args.store, common, memory)?;
     let notation = store.notation(common)?;
     let format = RowFormat {
+        encoding: args.text.encoding,
+        skipped_lines: args.skip,
+        key: args.key.as_ref(),
+        value: args.value.as_ref(),
+        trims: args.trim,
         separator: args.field_separator,
         is_csv: args.csv,
         has_header: args.header,
@@ -21,6 +26,7 @@ pub fn load(args: &LoadArgs, common: &Common) -> Result<Stats> {
         is_hex: common.hex,
         line_limit: notation.line_limit(memory / 16),
     };
+    format.check()?;
     let mut uncommitted = 0;
     for input in inputs.open_each() {
         read_rows(input?, format, |key, value| {

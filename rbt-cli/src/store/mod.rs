@@ -9,6 +9,7 @@ mod maintain;
 mod notation;
 mod open;
 mod read;
+mod request;
 mod svg;
 
 use std::path::Path;

@@ -27,7 +27,7 @@ pub fn get(path: &Path, keys: &[OsString], common: &Common) -> Result<Outcome> {
 
 pub fn scan(args: &ScanArgs, common: &Common) -> Result<Stats> {
     let mut store = Store::read(&args.store, common)?;
-    let notation = store.notation(common)?;
+    let notation = store.notation(common)?.for_scan(args.csv);
     let parse = |key: &Option<OsString>| {
         key.as_deref().map(|key| notation.argument(key).map(Encoded)).transpose()
     };

@@ -12,6 +12,9 @@ fn saved_forms(clean: &str) -> Vec<Vec<u8>> {
         format!("\u{feff}{clean}"),
         clean.trim_end_matches('\n').into(),
         format!("\n{clean}\r\n  \n\n"),
+        clean.replace('\n', "\r"),
+        clean.replace('\n', "\r") + "\n",
+        clean.replace('\n', "\r\r\n"),
     ];
     texts
         .map(String::into_bytes)
@@ -60,9 +63,25 @@ fn every_saved_form_gives_the_clean_result() {
 fn a_bad_row_names_file_line_and_cause_and_loads_nothing() {
     let shell = Shell::new();
     shell.ok(r"printf 'old\t1\n' | rbt load s");
-    let cases: [(&str, &[u8], &str); 14] = [
+    let cases: [(&str, &[u8], &str); 26] = [
         ("load s a", b"k\tv\nlonely\n", "a, line 2: no tab"),
-        ("load s a", b"k\tv\rl\tw\r", "a, line 1: a carriage return"),
+        ("load s a", b"k\tv\nl\tw\rm\tx\n", "a, line 2: a carriage return"),
+        ("load s a", b"k\tv\rl\tw\nm\tx\n", "a, line 3: a carriage return"),
+        ("load s a.csv", b"k,v\nl,w\rm,x\n", "a.csv, line 2: a carriage return"),
+        ("load s a", b"PK\x03\x04\x14\0", "a workbook"),
+        ("load s --encoding utf-8 a.csv", b"k,v\nl,\xE9\n", "a.csv, line 2: malformed UTF-8"),
+        ("load s --encoding shift_jis a", b"k\tv\nl\t\x83", "a, line 2: malformed Shift_JIS"),
+        ("load s --key 3 a.csv", b"k,v,w\nl,x\n", "a.csv, line 2: no column 3"),
+        ("load s --key 0 a", b"k\tv\n", "counted from 1"),
+        (
+            "load s --header --key x a",
+            b"k\tv\n",
+            r#"no column is named "x": the header has ["k", "v"]"#,
+        ),
+        ("load s --header --key k a", b"k\tv\tk\n", "columns 1 and 3 are both named"),
+        ("load s --key 1 a.csv", b"k;1,5;x\nl;2,5;y\n", "could be the separator"),
+        ("apply s a", b"\"put\"\t\"k\"\t\"v\"\n", "the fields are in quotes"),
+        ("apply s a", b"put,k,v\n", "not parted by tabs"),
         ("load s a", b"k\0\t\0v\0\n\0", "a, line 1: a NUL byte"),
         ("load s a", b"\xFF\xFEk\0\t\0v\0\n\0\x00\xD8k\0", "a, line 2: malformed UTF-16"),
         ("load s -t, a", b"k,v\n\"l,m\",w\n", "a, line 2: a field starts with a quote"),

@@ -4,8 +4,11 @@
 
 mod conditions;
 mod files;
+mod hints;
 mod memory;
 mod replacing;
 mod shell;
 mod sort;
 mod store;
+mod tables;
+mod terminal;
