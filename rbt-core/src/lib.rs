@@ -44,5 +44,8 @@ pub use stats::Stats;
 /// For `rbt-pq` alone, which pins this crate's exact version. Not part of the API.
 #[doc(hidden)]
 pub mod internal {
-    pub use crate::queue::RawQueue;
+    pub use crate::{
+        queue::{RawQueue, Records},
+        store::{Promise, Task, Workers},
+    };
 }

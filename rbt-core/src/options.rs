@@ -131,8 +131,12 @@ impl Options {
     }
 
     pub(crate) fn has_second_thread(&self) -> bool {
+        self.thread_count() > 1
+    }
+
+    pub(crate) fn thread_count(&self) -> usize {
         let available = || std::thread::available_parallelism().map_or(1, usize::from);
-        self.threads.unwrap_or_else(available) > 1
+        self.threads.unwrap_or_else(available)
     }
 
     pub(crate) fn seed_or_random(&self) -> Result<u64> {

@@ -40,9 +40,10 @@ impl Options {
         Self { file: self.file.direct(direct), ..self }
     }
 
-    /// The most threads to use, the caller's included. More than two are not used at present.
+    /// The most threads to use, the caller's included. Results do not depend on it.
     ///
-    /// The default is two where the machine has them. The second writes, and sorts ahead.
+    /// The default is all that the machine has. They route, sort and write, and start only when
+    /// there is work for them. Each needs memory, so a small budget keeps few of them busy.
     pub fn threads(self, threads: usize) -> Self {
         Self { tree: self.tree.threads(threads), ..self }
     }

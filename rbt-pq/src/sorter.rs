@@ -1,6 +1,6 @@
 //! The paper's tree sort: N inserts, then N deletemins.
 
-use rbt_core::{Codec, EncodeAs, IoBackend, Key, Result, Stats};
+use rbt_core::{Codec, EncodeAs, IoBackend, Key, Result, Stats, internal::RawQueue};
 
 use crate::{Options, PriorityQueue};
 
@@ -29,6 +29,33 @@ impl<K: Key, V: Codec> Sorter<K, V> {
         PriorityQueue::with_backend(backend, options).map(Self)
     }
 
+    /// Keeps only the first item of each key. Repeats are dropped as they come, so scratch space
+    /// follows the size of the output.
+    #[must_use]
+    pub fn distinct(mut self) -> Self {
+        self.0.raw.keep_first();
+        self
+    }
+
+    /// Makes one item of all that have the same key, as early as [`distinct`](Self::distinct) does.
+    ///
+    /// `combine` gets the older value first. It must be associative, and runs on any thread. Values
+    /// must have a fixed width, as numbers and tuples of them do; others are an error.
+    ///
+    /// ```
+    /// let sorter = rbt_pq::Sorter::<String, u64>::new(Default::default())?;
+    /// let mut counts = sorter.combine(|a, b| a + b)?;
+    /// for word in ["pear", "fig", "pear"] {
+    ///     counts.push_ref(word, &1)?;
+    /// }
+    /// let counts: Vec<_> = counts.finish().collect::<Result<_, _>>()?;
+    /// assert_eq!(counts, [("fig".into(), 1), ("pear".into(), 2)]);
+    /// # Ok::<(), rbt_pq::Error>(())
+    /// ```
+    pub fn combine(mut self, combine: impl Fn(V, V) -> V + Send + Sync + 'static) -> Result<Self> {
+        self.0.raw.combine(combine).map(|()| self)
+    }
+
     /// Adds an item. On an error it has not been added, and nothing else is lost.
     #[inline]
     pub fn push(&mut self, key: K, value: V) -> Result<()> {
@@ -50,7 +77,7 @@ impl<K: Key, V: Codec> Sorter<K, V> {
         self.0.push_all(items)
     }
 
-    /// The number of items.
+    /// The number of items, less those that have been dropped or combined so far.
     pub fn len(&self) -> u64 {
         self.0.len()
     }
@@ -68,6 +95,12 @@ impl<K: Key, V: Codec> Sorter<K, V> {
     /// The items in order of key, equal keys in the order they were pushed.
     pub fn finish(self) -> Sorted<K, V> {
         Sorted { queue: self.0, has_failed: false }
+    }
+
+    /// For `rbt-cli` alone, which parses and prints on the sorter's threads. Not part of the API.
+    #[doc(hidden)]
+    pub fn into_raw(self) -> RawQueue {
+        self.0.raw
     }
 }
 

@@ -1,10 +1,13 @@
 //! A queue node's buffer: runs of records in the order they arrived. They are routed on the way
 //! down, and sorted only once, when their leaf is wanted.
 
-use std::{collections::VecDeque, ops::Range};
+use std::{collections::VecDeque, num::NonZeroU64, ops::Range};
 
 use crate::{
-    record::wire::{Reader, put_varint},
+    record::{
+        Layout, sort,
+        wire::{Reader, put_varint},
+    },
     store::{Paged, Span, Store},
     tree::Buffer,
 };
@@ -17,6 +20,25 @@ pub(crate) struct Amount {
 }
 
 impl Amount {
+    /// The first of the records in `bytes` that weigh at most `limit` together. One always counts.
+    #[inline(always)]
+    pub fn of_first(layout: Layout, bytes: &[u8], limit: usize) -> Self {
+        let overhead = sort::overhead(layout);
+        if let Some(width) = layout.width() {
+            let records = (limit / (width + overhead)).max(1).min(bytes.len() / width);
+            return Self { bytes: records * width, records };
+        }
+        let mut sum = Self::default();
+        for record in layout.records(bytes) {
+            let more = sum.plus(Self { bytes: record.bytes.len(), records: 1 });
+            if more.weight(overhead) > limit && sum.records > 0 {
+                break;
+            }
+            sum = more;
+        }
+        sum
+    }
+
     /// The memory it takes to sort them, at `overhead` bytes a record.
     pub fn weight(self, overhead: usize) -> usize {
         self.bytes + self.records * overhead
@@ -69,8 +91,12 @@ pub(crate) struct Runs {
     runs: VecDeque<Run>,
     amount: Amount,
     held_runs: usize,
-    /// Whether the first runs are those being sorted ahead. Removing a run voids that.
-    pub is_prefetched: bool,
+    /// The number of the job that sorts the first runs ahead. Any change but appending voids it.
+    pub sort_number: Option<NonZeroU64>,
+    /// Whether it has got a part of a batch, and not only whole ones.
+    pub has_shared_batches: bool,
+    /// Whether its equal keys have been combined since it last got records.
+    pub is_combined: bool,
 }
 
 impl Runs {
@@ -86,8 +112,26 @@ impl Runs {
         self.held_runs == self.runs.len()
     }
 
+    pub fn has_held_runs(&self) -> bool {
+        self.held_runs > 0
+    }
+
     pub fn iter(&self) -> impl ExactSizeIterator<Item = &Run> + Clone {
         self.runs.iter()
+    }
+
+    /// How many of the first `runs` weigh at most `limit` together. One always counts.
+    pub fn count_within<'a>(
+        runs: impl Iterator<Item = &'a Run>,
+        overhead: usize,
+        limit: usize,
+    ) -> usize {
+        let mut total = 0;
+        let fits = |run: &&Run| {
+            total += run.amount().weight(overhead);
+            total <= limit
+        };
+        runs.take_while(fits).count().max(1)
     }
 
     /// Copies records to the end. They join the last run if `fits` allows the sum.
@@ -99,6 +143,7 @@ impl Runs {
         fits: impl Fn(Amount) -> bool,
     ) {
         let amount = Amount { bytes: bytes.len(), records };
+        self.is_combined = false;
         if let Some(last) = self.runs.back_mut()
             && fits(last.amount().plus(amount))
             && let Place::Held(paged) = &mut last.place
@@ -116,6 +161,7 @@ impl Runs {
     pub fn push(&mut self, run: Run) {
         self.amount = self.amount.plus(run.amount());
         self.held_runs += usize::from(run.span().is_none());
+        self.is_combined = false;
         // Doubling would waste up to half of the largest part of a table.
         if self.runs.len() == self.runs.capacity() {
             self.runs.reserve_exact(self.runs.len() / 4 + 4);
@@ -123,11 +169,19 @@ impl Runs {
         self.runs.push_back(run);
     }
 
+    /// Puts `older` in front.
+    pub fn prepend(&mut self, older: Self) {
+        self.amount = self.amount.plus(older.amount);
+        self.held_runs += older.held_runs;
+        self.sort_number = None;
+        older.runs.into_iter().rev().for_each(|run| self.runs.push_front(run));
+    }
+
     pub fn pop_oldest(&mut self) -> Option<Run> {
         let run = self.runs.pop_front()?;
         self.amount = self.amount.minus(run.amount());
         self.held_runs -= usize::from(run.span().is_none());
-        self.is_prefetched = false;
+        self.sort_number = None;
         Some(run)
     }
 
@@ -144,9 +198,9 @@ impl Runs {
         }
     }
 
-    /// Writes the oldest held run. Returns false if none is held.
-    pub fn write_one(&mut self, store: &mut Store) -> bool {
-        let Some(skip) = self.held_runs.checked_sub(1) else { return false };
+    /// Writes the oldest held run.
+    pub fn write_one(&mut self, store: &mut Store) {
+        let Some(skip) = self.held_runs.checked_sub(1) else { return };
         let oldest = self.runs.iter_mut().rev().filter(|run| run.span().is_none()).nth(skip);
         if let Some(Run { place, .. }) = oldest
             && let Place::Held(paged) = place
@@ -154,13 +208,14 @@ impl Runs {
             *place = Place::Stored(store.write_pages(std::mem::take(paged)));
         }
         self.held_runs = skip;
-        true
     }
 }
 
 impl Buffer for Runs {
     fn write_out(&mut self, store: &mut Store) {
-        while self.write_one(store) {}
+        while self.has_held_runs() {
+            self.write_one(store);
+        }
     }
 
     fn encode(&self, out: &mut Vec<u8>) {

@@ -15,7 +15,8 @@ impl RawQueue {
             return Err(Part::File.damaged(0, Fault::Space));
         }
         let Self { tree, front, layout, .. } = self;
-        let mut records = layout.records(&self.inbox).count() + front.heap.len();
+        let mut records = layout.records(&self.inbox.bytes).count() + front.heap.len();
+        records += self.inbox.records_on_the_way();
         records += layout.records(&front.stretch[front.rest.clone()]).count();
         tree.walk(&mut |tree, at| {
             let (buffer, store) = tree.buffer_and_store(at.id);
@@ -29,7 +30,7 @@ impl RawQueue {
                 let (fetched, result) =
                     Fetch::plan(store, std::iter::once(run), IoBuffer::default(), 0).finish();
                 result?;
-                for record in fetched.runs().flat_map(|bytes| layout.records(bytes)) {
+                for record in layout.records(&fetched[..run.amount().bytes]) {
                     if !belongs(record.key) {
                         let offset = run.span().map_or(0, |span| span.offset);
                         return Err(Part::Block.damaged(offset, Fault::KeyOrder));

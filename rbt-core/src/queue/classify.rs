@@ -1,9 +1,13 @@
 //! Grouping a batch of records by child, in their order of arrival.
 
+use std::ops::Range;
+
 use super::buffer::Amount;
 use crate::{
-    record::{Layout, order::word, sort::first_word, with_width},
-    tree::{Splitter, Splitters},
+    record::{
+        Layout, SHORT_COPY, copy_record, order::is_equal, order::word, sort::first_word, with_width,
+    },
+    tree::{ROUTED_TOGETHER, Splitter, Splitters},
 };
 
 /// The work area, kept between batches.
@@ -11,113 +15,155 @@ use crate::{
 pub(super) struct Classifier {
     /// The child of each record.
     children: Vec<u16>,
+    /// The length of each record, unless the layout has code for its width.
+    lengths: Vec<u32>,
     amounts: Vec<Amount>,
-    positions: Vec<usize>,
+    /// Where each child's records end in `grouped`.
+    ends: Vec<usize>,
     grouped: Vec<u8>,
 }
 
 impl Classifier {
-    /// Finds each record's child. Returns the child, if they all have the same.
+    /// Groups the records by child. If they all have the same, only returns that.
     ///
     /// A key goes to the last child that can take it, so that equal keys lie oldest first. With
     /// `isolate_ties`, a key that is two splitters in a row goes to the child between them.
-    pub fn route(
+    pub fn classify(
         &mut self,
         layout: Layout,
         splitters: &Splitters,
         bytes: &[u8],
         isolate_ties: bool,
     ) -> Option<usize> {
+        if splitters.is_empty() || bytes.is_empty() {
+            return Some(0);
+        }
         self.children.clear();
         self.amounts.clear();
         self.amounts.resize(splitters.len() + 1, Amount::default());
         let is_tie = |index: usize| {
             index >= 2 && Splitter::ptr_eq(&splitters[index - 2], &splitters[index - 1])
         };
+        let mut ties = Vec::new();
         if isolate_ties && (0..=splitters.len()).any(is_tie) {
-            let ties: Vec<bool> = (0..=splitters.len()).map(is_tie).collect();
-            self.route_each(layout, bytes, |key| {
-                let child = splitters.route(key);
-                child - usize::from(ties[child] && *splitters[child - 1] == *key)
-            });
-        } else if layout.has_narrow_keys() {
+            ties.extend((0..=splitters.len()).map(is_tie));
+        }
+        if layout.has_narrow_keys() && ties.is_empty() {
             with_width!(layout,
-                W => self.route_fixed::<W>(layout, splitters, bytes.as_chunks().0),
-                _ => self.route_each(layout, bytes, |key| splitters.route_word(word(key)))
+                W => return self.classify_fixed::<W>(layout, splitters, bytes.as_chunks().0),
+                _ => {}
             );
-        } else {
-            self.route_each(layout, bytes, |key| splitters.route(key));
         }
+        self.route_any(layout, splitters, bytes, &ties);
         let first = usize::from(*self.children.first()?);
-        (self.amounts[first].bytes == bytes.len()).then_some(first)
+        if self.amounts[first].bytes == bytes.len() {
+            return Some(first);
+        }
+        self.lay_out_groups();
+        let (grouped, ends, mut rest) = (&mut self.grouped[..], &mut self.ends[..], bytes);
+        for (&len, &child) in self.lengths.iter().zip(&self.children) {
+            let (len, end) = (len as usize, &mut ends[usize::from(child)]);
+            copy_record(&mut grouped[*end..], rest, len);
+            (*end, rest) = (*end + len, &rest[len..]);
+        }
+        None
     }
 
-    #[inline]
-    fn route_each(&mut self, layout: Layout, bytes: &[u8], route: impl Fn(&[u8]) -> usize) {
-        for record in layout.records(bytes) {
-            let child = route(record.key);
-            self.children.push(child as u16);
-            self.amounts[child].bytes += record.bytes.len();
-            self.amounts[child].records += 1;
+    fn route_any(&mut self, layout: Layout, splitters: &Splitters, bytes: &[u8], ties: &[bool]) {
+        self.lengths.clear();
+        let mut records = layout.records(bytes);
+        let (mut keys, mut lengths) = ([&[][..]; ROUTED_TOGETHER], [0; ROUTED_TOGETHER]);
+        let (mut words, mut children) = ([0; ROUTED_TOGETHER], [0; ROUTED_TOGETHER]);
+        loop {
+            let mut count = 0;
+            while count < ROUTED_TOGETHER
+                && let Some(record) = records.next()
+            {
+                (keys[count], lengths[count]) = (record.key, record.bytes.len() as u32);
+                count += 1;
+            }
+            let (keys, lengths) = (&keys[..count], &lengths[..count]);
+            let children = &mut children[..count];
+            if layout.has_narrow_keys() {
+                words.iter_mut().zip(keys).for_each(|(slot, key)| *slot = word(key));
+                splitters.route_words(&words[..count], children);
+            } else {
+                splitters.route_keys(keys, children);
+            }
+            if !ties.is_empty() {
+                for (child, key) in children.iter_mut().zip(keys) {
+                    let index = usize::from(*child);
+                    *child -= u16::from(ties[index] && is_equal(&splitters[index - 1], key));
+                }
+            }
+            for (&child, &len) in children.iter().zip(lengths) {
+                let amount = &mut self.amounts[usize::from(child)];
+                *amount = amount.plus(Amount { bytes: len as usize, records: 1 });
+            }
+            self.children.extend_from_slice(children);
+            self.lengths.extend_from_slice(lengths);
+            if count < ROUTED_TOGETHER {
+                return;
+            }
         }
     }
 
-    fn route_fixed<const W: usize>(
+    fn classify_fixed<const W: usize>(
         &mut self,
         layout: Layout,
         splitters: &Splitters,
         records: &[[u8; W]],
-    ) {
+    ) -> Option<usize> {
         let word = first_word::<W>(layout.key.0.unwrap_or(W));
         let route = |record| splitters.route_word(word(record));
         // Sorted input, and a leaf that is split at its runs' edges, need only two searches.
-        if let [first, .., last] = records
-            && route(first) == route(last)
-        {
+        let child = route(&records[0]);
+        if records.iter().rev().step_by(records.len() / 8 + 1).all(|other| route(other) == child) {
             let extremes = |(low, high): (u64, u64), word: u64| (low.min(word), high.max(word));
             let (low, high) = records.iter().map(word).fold((u64::MAX, 0), extremes);
-            let child = splitters.route_word(low);
-            if child == splitters.route_word(high) {
-                self.children.push(child as u16);
-                self.amounts[child] = Amount { bytes: records.len() * W, records: records.len() };
-                return;
+            if splitters.route_word(low) == splitters.route_word(high) {
+                return Some(child);
             }
         }
-        self.children.extend(records.iter().map(|record| route(record) as u16));
-        self.children.iter().for_each(|&child| self.amounts[usize::from(child)].records += 1);
-        self.amounts.iter_mut().for_each(|amount| amount.bytes = amount.records * W);
+        self.children.resize(records.len(), 0);
+        let (mut words, amounts) = ([0; ROUTED_TOGETHER], &mut self.amounts[..]);
+        let blocks = records.chunks(ROUTED_TOGETHER).zip(self.children.chunks_mut(ROUTED_TOGETHER));
+        for (records, children) in blocks {
+            words.iter_mut().zip(records).for_each(|(slot, record)| *slot = word(record));
+            splitters.route_words(&words[..records.len()], children);
+            children.iter().for_each(|&child| amounts[usize::from(child)].records += 1);
+        }
+        amounts.iter_mut().for_each(|amount| amount.bytes = amount.records * W);
+        self.lay_out_groups();
+        let (grouped, ends) = (&mut self.grouped[..], &mut self.ends[..]);
+        for (record, &child) in records.iter().zip(&self.children) {
+            let end = &mut ends[usize::from(child)];
+            let at = std::mem::replace(end, *end + W);
+            grouped[at..at + W].copy_from_slice(record);
+        }
+        None
     }
 
-    /// After a `route` that found several children: each child, its records, and their number.
-    pub fn group(
-        &mut self,
-        layout: Layout,
-        bytes: &[u8],
-    ) -> impl Iterator<Item = (usize, &[u8], usize)> {
-        if self.grouped.len() < bytes.len() {
-            self.grouped.resize(bytes.len(), 0);
+    /// Sets each group's end to its start. A gap after each takes what short copies overshoot.
+    fn lay_out_groups(&mut self) {
+        let mut total = 0;
+        self.ends.clear();
+        for amount in &self.amounts {
+            self.ends.push(total);
+            total += amount.bytes + if amount.bytes > 0 { SHORT_COPY } else { 0 };
         }
-        self.positions.clear();
-        let start =
-            |end: &mut usize, amount: &Amount| Some(std::mem::replace(end, *end + amount.bytes));
-        self.positions.extend(self.amounts.iter().scan(0, start));
-        with_width!(layout,
-            W => self.scatter(bytes.as_chunks::<W>().0.iter().map(|record| &record[..])),
-            _ => self.scatter(layout.records(bytes).map(|record| record.bytes))
-        );
-        let groups = self.amounts.iter().zip(&self.positions).enumerate();
-        groups.filter(|(_, (amount, _))| amount.records > 0).map(|(child, (amount, &end))| {
-            (child, &self.grouped[end - amount.bytes..end], amount.records)
+        if self.grouped.len() < total {
+            self.grouped.reserve_exact(total - self.grouped.len());
+            self.grouped.resize(total, 0);
+        }
+    }
+
+    /// After `classify` has found several children: each child, its records, and their number.
+    pub fn groups(&self) -> impl Iterator<Item = (usize, &[u8], usize)> {
+        let place = |amount: &Amount, end: usize| -> Range<usize> { end - amount.bytes..end };
+        let groups = self.amounts.iter().zip(&self.ends).enumerate();
+        groups.filter(|(_, (amount, _))| amount.records > 0).map(move |(child, (amount, &end))| {
+            (child, &self.grouped[place(amount, end)], amount.records)
         })
-    }
-
-    #[inline(always)]
-    fn scatter<'a>(&mut self, records: impl Iterator<Item = &'a [u8]>) {
-        let (grouped, positions) = (&mut self.grouped[..], &mut self.positions[..]);
-        for (record, &child) in records.zip(&self.children) {
-            let at = &mut positions[usize::from(child)];
-            grouped[*at..*at + record.len()].copy_from_slice(record);
-            *at += record.len();
-        }
     }
 }

@@ -3,9 +3,9 @@
 //! 1. Empty the buffers on the path to the leftmost leaf, dropping leaves that are spent.
 //! 2. If that leaf is too large, split it and go on with its first piece.
 //! 3. Sort the leaf into the front, whose bound becomes the leaf's upper splitter.
-//! 4. Start on the next leaf, to have it sorted when its turn comes.
+//! 4. Start on the next leaves, to have them sorted when their turn comes.
 //!
-//! The emptied leaf stays in the tree. If the heap overflows, the front returns to it.
+//! The emptied leaf stays in the tree. If the heap overflows, most of the front returns to it.
 
 use std::mem;
 
@@ -15,15 +15,21 @@ use crate::{
     tree::{Discipline, NodeId, ROOT, balance_child, balance_root, empty_buffer, empty_child},
 };
 
-/// A front this small is cheap to keep in order, whatever is pushed into it.
-pub(super) const SMALL_FRONT: usize = 8 << 10;
+/// The most pieces that a leaf is cut into for the sake of a smaller front. If the first is still
+/// too large it is cut again, so leaves grow with their distance from the front.
+const REFINED_PIECES: usize = 16;
+/// Bounds that cutting in one refill, as a leaf of ties or of large records may get no smaller.
+const REFINEMENTS: u8 = 3;
 
 impl RawQueue {
     #[inline(never)]
     pub(super) fn refill_front(&mut self) -> Result<()> {
-        self.front.set_bound(Bound::Nothing);
         self.is_popping = true;
-        let result = self.load_leftmost_leaf();
+        let mut result = Ok(());
+        while result.is_ok() && self.front.is_empty() {
+            self.front.set_bound(Bound::Nothing);
+            result = self.load_leftmost_leaf().and_then(|()| self.combine_across_leaves());
+        }
         self.is_popping = false;
         self.has_met_error |= result.is_err();
         self.room = 0;
@@ -31,33 +37,37 @@ impl RawQueue {
     }
 
     fn load_leftmost_leaf(&mut self) -> Result<()> {
+        self.pace.note_spent();
+        self.front.cramped_pushes = 0;
         self.release_space()?;
         self.drain_inbox()?;
         self.tree.trim();
-        let mut may_refine = true;
-        if self.tree[ROOT].is_leaf() && self.sprout_if_too_large(ROOT, &mut may_refine)? {
+        let mut refinements = REFINEMENTS;
+        if self.tree[ROOT].is_leaf() && self.sprout_if_too_large(ROOT, &mut refinements)? {
             empty_buffer(self, ROOT)?;
         }
         if !self.tree[ROOT].is_leaf() {
             balance_root(self)?;
-            self.clear_leftmost_path(ROOT, &mut may_refine)?;
+            self.clear_leftmost_path(ROOT, &mut refinements)?;
             balance_root(self)?;
             self.shed_levels()?;
         }
-        let (leaf, bound, next) = self.leftmost_leaf()?;
-        self.sort_into_front(leaf, next)?;
+        let (leaves, bound) = self.leftmost_leaves()?;
+        let weight = self.weight(leaves[0]);
+        self.sort_into_front(&leaves)?;
+        self.pace.note_loaded(weight);
         self.front.set_bound(bound);
         Ok(())
     }
 
     /// Steps 1 and 2, below a node with an empty buffer. Returns whether any record is there.
-    fn clear_leftmost_path(&mut self, id: NodeId, may_refine: &mut bool) -> Result<bool> {
+    fn clear_leftmost_path(&mut self, id: NodeId, refinements: &mut u8) -> Result<bool> {
         loop {
             let first = self.tree.table_mut(id)?.children[0];
             let (is_leaf, is_empty) =
                 (self.tree[first].is_leaf(), self.tree[first].buffer.is_empty());
             let must_empty = match is_leaf {
-                true => self.sprout_if_too_large(first, may_refine)?,
+                true => self.sprout_if_too_large(first, refinements)?,
                 false => !is_empty || self.is_due(first),
             };
             if must_empty {
@@ -65,7 +75,7 @@ impl RawQueue {
                 continue;
             }
             let has_records =
-                if is_leaf { !is_empty } else { self.clear_leftmost_path(first, may_refine)? };
+                if is_leaf { !is_empty } else { self.clear_leftmost_path(first, refinements)? };
             if has_records {
                 // Balancing would page out the path that is about to be used.
                 if !is_leaf && self.tree.is_too_wide(first)? {
@@ -85,16 +95,15 @@ impl RawQueue {
         }
     }
 
-    /// Step 2. A leaf in memory that holds much of the queue is refined too, once a refill:
-    /// otherwise most pushes would fall below the bound and go through the heap.
-    fn sprout_if_too_large(&mut self, leaf: NodeId, may_refine: &mut bool) -> Result<bool> {
-        let (amount, weight) = (self.tree[leaf].buffer.amount(), self.weight(leaf));
-        let small = (SMALL_FRONT / 4).min(self.plan.leaf);
-        let share = usize::try_from(self.len / 16).unwrap_or(usize::MAX);
-        let is_coarse = amount.bytes > 4 * small && amount.records > share.max(16);
+    /// Step 2. A leaf is too large if it cannot be sorted whole, or if so many pushes would fall
+    /// below its bound that they would crowd the heap.
+    fn sprout_if_too_large(&mut self, leaf: NodeId, refinements: &mut u8) -> Result<bool> {
+        let weight = self.weight(leaf);
         let mut pieces = weight.div_ceil(self.plan.leaf / 2);
-        if is_coarse && self.tree[leaf].buffer.is_all_held() && mem::take(may_refine) {
-            pieces = pieces.max((amount.bytes / small).min(4 * amount.records / share.max(1)));
+        let has_many = self.tree[leaf].buffer.amount().records > REFINED_PIECES;
+        if !self.pace.allows(weight) && has_many && *refinements > 0 {
+            *refinements -= 1;
+            pieces = pieces.max((weight / self.pace.limit()).min(REFINED_PIECES));
         } else if self.is_loadable(leaf) {
             return Ok(false);
         }
@@ -110,40 +119,15 @@ impl RawQueue {
         Ok(())
     }
 
-    /// The leftmost leaf, its upper bound, and the leaf after it under the same parent.
-    fn leftmost_leaf(&mut self) -> Result<(NodeId, Bound, Option<NodeId>)> {
-        let (mut id, mut bound, mut next) = (ROOT, Bound::Everything, None);
-        while !self.tree[id].is_leaf() {
-            let table = self.tree.table_mut(id)?;
+    /// The leftmost leaf with a few after it under the same parent, and its upper bound.
+    fn leftmost_leaves(&mut self) -> Result<(Vec<NodeId>, Bound)> {
+        let (mut leaves, mut bound) = (vec![ROOT], Bound::Everything);
+        while !self.tree[leaves[0]].is_leaf() {
+            let table = self.tree.table_mut(leaves[0])?;
             bound = table.splitters.first().cloned().map_or(bound, Bound::Below);
-            (id, next) = (table.children[0], table.children.get(1).copied());
+            leaves =
+                table.children.iter().copied().take(self.plan.sorts + REFINED_PIECES).collect();
         }
-        Ok((id, bound, next))
-    }
-
-    /// Moves the front back into the leaf it came from, when its heap has overflowed.
-    pub(super) fn return_front(&mut self) -> Result<()> {
-        let (leaf, ..) = self.leftmost_leaf()?;
-        self.front.set_bound(Bound::Nothing);
-        let (stretch, rest) = (mem::take(&mut self.front.stretch), mem::take(&mut self.front.rest));
-        let pushed = mem::take(&mut self.front.heap).into_bytes(self.layout);
-        let mut result = Ok(());
-        for mut bytes in [&stretch[rest], &pushed] {
-            while !bytes.is_empty() {
-                let (mut len, mut records) = (0, 0);
-                for record in self.layout.records(bytes) {
-                    (len, records) = (len + record.bytes.len(), records + 1);
-                    if len + records * self.overhead >= self.plan.run {
-                        break;
-                    }
-                }
-                // All of it must arrive, or equal keys would be in two places.
-                result = result.and_then(|()| self.make_pages_available());
-                self.append(leaf, &bytes[..len], records);
-                bytes = &bytes[len..];
-            }
-        }
-        self.front.stretch = stretch;
-        result
+        Ok((leaves, bound))
     }
 }

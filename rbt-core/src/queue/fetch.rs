@@ -8,7 +8,7 @@ use crate::{
     store::{Device, Span, Store},
 };
 
-/// Needs no access to the tree, so the second thread can run it.
+/// Needs no access to the tree, so any thread can run it.
 pub(super) struct Fetch {
     device: Device,
     transfer: Transfer,
@@ -26,12 +26,6 @@ enum Piece {
     Stored(Span, usize),
     /// Copied here when the fetch was planned.
     Copied(std::ops::Range<usize>),
-}
-
-/// Runs in a buffer, in order, with gaps that keep the stored ones block-aligned.
-pub(super) struct Fetched {
-    pub buffer: IoBuffer,
-    pieces: Vec<Piece>,
 }
 
 impl Fetch {
@@ -70,27 +64,37 @@ impl Fetch {
         Self { device: store.device.clone(), transfer: Transfer::Planned(batch), pieces, amount }
     }
 
-    /// Hands the reads to the backend, so that they run while the caller does something else.
+    /// Hands the reads to the backend, if it can run them while the caller does something else.
     pub fn start(mut self) -> Self {
-        if let Transfer::Planned(batch) = self.transfer {
+        if self.device.is_asynchronous
+            && let Transfer::Planned(batch) = self.transfer
+        {
             self.transfer = Transfer::Started(self.device.submit(batch));
         }
         self
     }
 
-    /// Waits for the reads and checks them. The buffer comes back either way.
-    pub fn finish(self) -> (Fetched, Result<()>) {
+    /// Waits for the reads, checks them, and closes the gaps that kept them aligned. The records
+    /// are then at the start of the buffer, which comes back either way.
+    pub fn finish(self) -> (IoBuffer, Result<()>) {
         let (batch, result) = match self.transfer {
             Transfer::Planned(batch) => self.device.run(batch),
             Transfer::Started(progress) => self.device.finish(progress),
         };
-        let buffer = batch.into_buffers().pop().unwrap_or_default();
-        let verify = |piece: &Piece| match piece {
-            Piece::Stored(span, _) => span.verify(&buffer[piece.range()], Part::Block),
-            Piece::Copied(_) => Ok(()),
+        let (mut buffer, mut end) = (batch.into_buffers().pop().unwrap_or_default(), 0);
+        let settle = |piece: &Piece| {
+            let range = piece.range();
+            if let Piece::Stored(span, _) = piece {
+                span.verify(&buffer[range.clone()], Part::Block)?;
+            }
+            if range.start != end {
+                buffer.copy_within(range.clone(), end);
+            }
+            end += range.len();
+            Ok(())
         };
-        let result = result.and_then(|()| self.pieces.iter().try_for_each(verify));
-        (Fetched { buffer, pieces: self.pieces }, result)
+        let result = result.and_then(|()| self.pieces.iter().try_for_each(settle));
+        (buffer, result)
     }
 }
 
@@ -99,25 +103,6 @@ impl Piece {
         match self {
             Self::Stored(span, at) => *at..at + span.len as usize,
             Self::Copied(range) => range.clone(),
-        }
-    }
-}
-
-impl Fetched {
-    /// The bytes of each run.
-    pub fn runs(&self) -> impl Iterator<Item = &[u8]> {
-        self.pieces.iter().map(|piece| &self.buffer[piece.range()])
-    }
-
-    /// Closes the gaps between the runs, and drops their first `skip` bytes.
-    pub fn pack(&mut self, mut skip: usize) {
-        let mut end = 0;
-        for mut range in self.pieces.drain(..).map(|piece| piece.range()) {
-            range.start += std::mem::take(&mut skip);
-            if range.start != end {
-                self.buffer.copy_within(range.clone(), end);
-            }
-            end += range.len();
         }
     }
 }

@@ -1,6 +1,7 @@
 //! The smallest records, in memory: a sorted stretch, and a heap of later pushes.
 //!
-//! The front holds every record below its bound. The tree holds none of those.
+//! The front holds every record below its bound. The tree holds none of those. A push that is less
+//! than all others goes just before the stretch, where pops have made room, so a stack needs no heap.
 
 use super::heap::Heap;
 use crate::{
@@ -18,6 +19,8 @@ pub(super) struct Front {
     /// The part of the stretch that has not been popped.
     pub rest: std::ops::Range<usize>,
     pub heap: Heap,
+    /// The pushes that would have gone before the stretch, had there been room.
+    pub cramped_pushes: usize,
     bound: Bound,
     /// The bound's word. A key with a greater one is not covered.
     bound_word: u64,
@@ -41,6 +44,11 @@ impl Front {
         self.bound = bound;
     }
 
+    /// The bound, if it is a key.
+    pub fn bound(&self) -> Option<&Splitter> {
+        if let Bound::Below(key) = &self.bound { Some(key) } else { None }
+    }
+
     #[inline(always)]
     pub fn covers(&self, key: &[u8]) -> bool {
         word(key) <= self.bound_word
@@ -49,6 +57,23 @@ impl Front {
                 Bound::Below(bound) => word(key) < self.bound_word || key < &**bound,
                 Bound::Everything => true,
             }
+    }
+
+    /// Adds a record that the front covers.
+    #[inline(always)]
+    pub fn push(&mut self, layout: Layout, new: Record) {
+        let is_below = |least: Record| compare(new.key, least.key).is_lt();
+        if self.heap.peek(layout).is_none_or(is_below)
+            && self.stretch_first(layout).is_none_or(is_below)
+        {
+            if let Some(start) = self.rest.start.checked_sub(new.bytes.len()) {
+                self.stretch[start..][..new.bytes.len()].copy_from_slice(new.bytes);
+                self.rest.start = start;
+                return;
+            }
+            self.cramped_pushes += 1;
+        }
+        self.heap.push(layout, new);
     }
 
     #[inline(always)]

@@ -2,6 +2,7 @@
 
 use std::hint::select_unpredictable;
 
+use super::buffer::Amount;
 use crate::record::{Layout, Record, order::word};
 
 /// The key's word above the record's place in the arena. Places ascend with time, so comparing
@@ -58,6 +59,9 @@ impl Heap {
 
     #[inline(always)]
     pub fn push(&mut self, layout: Layout, new: Record) {
+        if self.slots.is_empty() {
+            self.arena.clear();
+        }
         let slot = Slot::from(word(new.key)) << 64 | self.arena.len() as Slot;
         self.arena.extend_from_slice(new.bytes);
         self.live_bytes += new.bytes.len();
@@ -106,19 +110,28 @@ impl Heap {
         self.slots[hole] = slot;
     }
 
-    /// Drops the bytes of popped records.
-    pub fn compact(&mut self, layout: Layout) {
-        let mut kept = Self::default();
-        self.slots.sort_unstable_by_key(|&slot| slot as u64);
-        for old in self.slots.iter().filter_map(|&slot| record(layout, &self.arena, slot)) {
-            kept.push(layout, old);
+    /// Drops the bytes of popped records, and returns the others in order. Sorted slots are a heap.
+    pub fn compact(&mut self, layout: Layout) -> &[u8] {
+        let old = std::mem::take(&mut self.arena);
+        self.slots.sort_unstable();
+        if !layout.has_narrow_keys() {
+            for ties in self.slots.chunk_by_mut(|a, b| a >> 64 == b >> 64) {
+                ties.sort_by_key(|&slot| record(layout, &old, slot).map(|record| record.key));
+            }
         }
-        *self = kept;
+        self.arena.reserve_exact(old.len());
+        for slot in &mut self.slots {
+            let bytes = record(layout, &old, *slot).map_or(&[][..], |record| record.bytes);
+            *slot = *slot >> 64 << 64 | self.arena.len() as Slot;
+            self.arena.extend_from_slice(bytes);
+        }
+        &self.arena
     }
 
-    /// The records in order of arrival.
-    pub fn into_bytes(mut self, layout: Layout) -> Vec<u8> {
-        self.compact(layout);
-        self.arena
+    /// Keeps only the first records of a heap that has just been compacted.
+    pub fn truncate(&mut self, kept: Amount) {
+        self.slots.truncate(kept.records);
+        self.arena.truncate(kept.bytes);
+        self.live_bytes = kept.bytes;
     }
 }

@@ -5,30 +5,40 @@
 mod buffer;
 mod check;
 mod classify;
+mod combine;
 mod deletemin;
+mod distinct;
 mod fetch;
 mod front;
 mod heap;
+mod inbox;
+mod lane;
 mod leaf_sort;
+mod overflow;
+mod pace;
 mod plan;
 mod push_down;
+mod records;
 mod sample;
+mod sieve;
+mod sort_ahead;
 mod spill;
 
-use std::{fmt, mem};
+use std::fmt;
 
 use rand::{SeedableRng, rngs::SmallRng};
 
+pub use self::records::Records;
 use self::{
-    buffer::Runs, classify::Classifier, deletemin::SMALL_FRONT, front::Front, heap::Heap,
-    leaf_sort::Prefetch, plan::Plan,
+    buffer::Runs, combine::Combining, front::Front, heap::Heap, inbox::Inbox, lane::Lane,
+    pace::Pace, plan::Plan, sort_ahead::Sorts,
 };
 use crate::{
     Codec, EncodeAs, Error, IoBackend, Options, Result, Stats,
     backend::IoBuffer,
     record::{Layout, Record, sort},
-    store::{Device, Space, Store},
-    tree::{Discipline, Node, NodeId, ROOT, Skeleton, empty_root},
+    store::{Device, Space, Store, Workers},
+    tree::{Node, NodeId, ROOT, Skeleton},
 };
 
 /// The queue of encoded records that `rbt-pq` wraps. The per-record methods take the types it was
@@ -40,19 +50,23 @@ pub struct RawQueue {
     plan: Plan,
     tree: Skeleton<Runs>,
     len: u64,
-    inbox: Vec<u8>,
-    inbox_records: usize,
+    inbox: Inbox,
     /// What can still be pushed before the inbox and the heap have to be looked at.
     room: isize,
     front: Front,
-    classifier: Classifier,
-    /// What runs are read into on their way down.
+    pace: Pace,
+    idle_lanes: Vec<Lane>,
+    sorts: Sorts,
+    combining: Option<Combining>,
+    /// What samples and late records are read into.
     scratch: IoBuffer,
-    /// The input and the output of a leaf's sort, while no prefetch has them.
-    idle: [IoBuffer; 2],
-    prefetch: Option<Prefetch>,
     rng: SmallRng,
+    /// The node after which the next round of writing begins.
     last_spilled: NodeId,
+    /// The leaf that last got a whole batch.
+    filling_leaf: NodeId,
+    /// How many children a root above leaves is short of half its fan-out.
+    root_vacancies: usize,
     /// The most bytes stored, and the longest the file has been, since space was last given back.
     peak_stored: u64,
     peak_end: u64,
@@ -73,24 +87,27 @@ impl RawQueue {
         if device.is_read_only {
             return Err(Error::ReadOnly);
         }
-        let plan = Plan::new(options, device.alignment);
-        let store = Store::new(device, plan.geometry, options.has_second_thread());
+        let workers = Workers::new(options.thread_count());
+        let plan = Plan::new(options, workers.threads(), device.alignment);
+        let store = Store::with_workers(device, plan.geometry, workers);
         Ok(Self {
             layout,
             overhead: sort::overhead(layout),
             plan,
             tree: Skeleton::new(store, plan.limits),
             len: 0,
-            inbox: Vec::new(),
-            inbox_records: 0,
+            inbox: Inbox::default(),
             room: 0,
             front: Front::default(),
-            classifier: Classifier::default(),
+            pace: Pace::new(&plan),
+            idle_lanes: Vec::new(),
+            sorts: Sorts::default(),
+            combining: None,
             scratch: IoBuffer::default(),
-            idle: Default::default(),
-            prefetch: None,
             rng: SmallRng::seed_from_u64(options.seed_or_random()?),
             last_spilled: ROOT,
+            filling_leaf: ROOT,
+            root_vacancies: 0,
             peak_stored: 0,
             peak_end: 0,
             is_popping: false,
@@ -115,21 +132,21 @@ impl RawQueue {
         if self.room <= 0 {
             self.make_room()?;
         }
-        let start = self.inbox.len();
+        let start = self.inbox.bytes.len();
         let (key_len, value_len) =
-            layout.encode(&mut self.inbox, self.plan.record_limit, key, value)?;
+            layout.encode(&mut self.inbox.bytes, self.plan.record_limit, key, value)?;
         self.len += 1;
-        let bytes = &self.inbox[start..][..layout.width().unwrap_or(self.inbox.len() - start)];
+        let bytes =
+            &self.inbox.bytes[start..][..layout.width().unwrap_or(self.inbox.bytes.len() - start)];
         let key = &bytes[layout.key.header_len(key_len)..][..key_len];
         if self.front.covers(key) {
             self.room -= Heap::cost(bytes.len()) as isize;
             self.front
-                .heap
                 .push(layout, Record { key, value: &bytes[bytes.len() - value_len..], bytes });
-            self.inbox.truncate(start);
+            self.inbox.bytes.truncate(start);
         } else {
             self.room -= (bytes.len() + sort::overhead(layout)) as isize;
-            self.inbox_records += 1;
+            self.inbox.records += 1;
         }
         Ok(())
     }
@@ -156,7 +173,7 @@ impl RawQueue {
 
     /// Removes every record, and gives back the scratch space.
     pub fn clear(&mut self) -> Result<()> {
-        self.cancel_prefetch();
+        self.abandon_sorts(|_| true);
         for id in self.tree.slots_after(ROOT) {
             let (buffer, store) = self.tree.buffer_and_store(id);
             buffer.discard(store);
@@ -165,7 +182,7 @@ impl RawQueue {
         self.tree.store.space = Space::new();
         self.tree.replace_root(Node::default());
         (self.front, self.inbox) = Default::default();
-        (self.len, self.inbox_records, self.room, self.last_spilled) = (0, 0, 0, ROOT);
+        (self.len, self.room, self.last_spilled, self.pace) = (0, 0, ROOT, Pace::new(&self.plan));
         self.tree.store.device.set_size(0)
     }
 
@@ -174,48 +191,20 @@ impl RawQueue {
         self.tree.stats()
     }
 
+    /// The pool that does the queue's work, and that can take the caller's too.
+    pub fn workers(&self) -> &Workers {
+        &self.tree.store.worker
+    }
+
     #[inline(never)]
     fn make_room(&mut self) -> Result<()> {
-        let heap_limit = (self.front.rest.len() / 2).max(4 * SMALL_FRONT).min(self.plan.heap);
-        if self.front.heap.live_memory() > heap_limit / 2 {
-            self.return_front()?;
-        } else if self.front.heap.memory() > heap_limit {
-            self.front.heap.compact(self.layout);
+        self.relieve_front()?;
+        let inbox_weight = |queue: &Self| queue.inbox.amount().weight(queue.overhead);
+        if inbox_weight(self) >= self.plan.run / 16 * 15 {
+            self.send_inbox()?;
         }
-        let inbox_weight = |queue: &Self| queue.inbox.len() + queue.inbox_records * queue.overhead;
-        if inbox_weight(self) >= self.plan.run / 4 * 3 {
-            self.drain_inbox()?;
-        }
-        self.room = (self.plan.run - inbox_weight(self)).min(heap_limit / 2) as isize;
+        self.room = (self.plan.run - inbox_weight(self)).min(self.pace.check_interval()) as isize;
         Ok(())
-    }
-
-    /// The root's buffer is the inbox. It is routed while it is still in the processor's cache.
-    fn drain_inbox(&mut self) -> Result<()> {
-        if !self.inbox.is_empty() {
-            self.plan.allow_for(self.inbox.len());
-            self.plan.allow_for_stored(self.tree.store.bytes_stored());
-            let inbox = mem::take(&mut self.inbox);
-            let result = self.place_in_tree(&inbox);
-            self.inbox = inbox;
-            result?;
-            self.inbox.clear();
-            self.inbox_records = 0;
-        }
-        if !self.tree[ROOT].is_leaf() || self.is_due(ROOT) {
-            empty_root(self).inspect_err(|_| self.has_met_error = true)?;
-        }
-        Ok(())
-    }
-
-    fn place_in_tree(&mut self, bytes: &[u8]) -> Result<()> {
-        self.make_pages_available()?;
-        if self.tree[ROOT].level == 0 {
-            self.append(ROOT, bytes, self.inbox_records);
-            return Ok(());
-        }
-        let only_child = self.route(ROOT, bytes)?;
-        self.deliver(ROOT, only_child, bytes, self.inbox_records)
     }
 
     fn weight(&self, id: NodeId) -> usize {

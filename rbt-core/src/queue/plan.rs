@@ -2,11 +2,28 @@
 //!
 //! | share | use |
 //! |---|---|
-//! | 1/2 | pages: the buffers of the nodes, before and while they are written |
-//! | 3/8 | three leaves: the one being popped, the next, and the sort's input |
-//! | 1/8 | tables, the heap of early pushes, the inbox and the routing's work area |
+//! | 3/8, and up to 1/2 with many threads | buffers of a leaf's size: the one being popped, and those being sorted |
+//! | up to 1/8 | lanes, in which batches are routed |
+//! | 1/24 | tables |
+//! | a little | the inbox, and the heap of early pushes |
+//! | what these leave | pages: the buffers of the nodes, before and while they are written |
 
 use crate::{Options, store::Geometry, tree::Limits};
+
+/// A batch and its grouped copy should fit a core's own cache.
+const LARGEST_RUN: usize = 512 << 10;
+/// Sorting more at once is slower than splitting it first.
+const LARGEST_LEAF: usize = 16 << 20;
+/// Leaves are made smaller for the sake of more threads, but not smaller than this.
+const SHARED_LEAF: usize = 4 << 20;
+/// Below this, a job is done sooner than it is handed to another thread.
+pub(super) const WORTH_A_THREAD: usize = 48 << 10;
+/// A lane has a buffer for pushed records, one for fetched records, and one to group them in.
+const BUFFERS_PER_LANE: usize = 3;
+/// The inbox, and two in which samples are drawn and late records sorted.
+const OTHER_BATCH_BUFFERS: usize = 3;
+/// From this many budgets on, the tables of a deep path and the map of free space count.
+const FAR_BEYOND: u64 = 32;
 
 #[derive(Clone, Copy)]
 pub(super) struct Plan {
@@ -25,47 +42,90 @@ pub(super) struct Plan {
     /// The most bytes of sampled keys.
     pub sample: usize,
     pub record_limit: usize,
+    /// The most batches being routed at once.
+    pub lanes: usize,
+    /// The most leaves being sorted, or waiting sorted.
+    pub sorts: usize,
+    leaf_buffers: usize,
+    /// The longest batch so far. A record longer than a run swells each buffer that it passes.
+    longest_batch: usize,
+    bookkeeping: usize,
     memory: usize,
 }
 
 impl Plan {
-    pub fn new(options: &Options, alignment: usize) -> Self {
+    pub fn new(options: &Options, threads: usize, alignment: usize) -> Self {
         let memory = options.memory;
-        let pool = options.node_size.unwrap_or(usize::MAX).min(memory / 2);
+        let node = options.node_size.unwrap_or(usize::MAX).min(memory / 2);
         // More children mean shorter runs, and a table that grows with the square of their number.
         let fan_out =
-            options.fan_out.unwrap_or((pool >> 12).clamp(8, 256).max(pool >> 14).min(512));
+            options.fan_out.unwrap_or((node >> 12).clamp(8, 256).max(node >> 14).min(512));
         let power_of_two = |bytes: usize| 1 << bytes.max(1).ilog2();
         // Runs are padded to blocks, and a small budget makes short runs.
-        let block = power_of_two(pool >> 10).clamp(512, 4096).max(alignment.min(4096));
+        let block = power_of_two(node >> 10).clamp(512, 4096).max(alignment.min(4096));
         let block_size = options.block_size.unwrap_or(block);
-        let page_size = power_of_two(pool / fan_out / 4).min(32 << 10).max(block_size);
-        let leaf = (pool / 4).min(1 << 30);
-        let spare = options.node_size.map_or(memory, |node| node.saturating_mul(64).min(memory));
-        Self {
-            geometry: Geometry { block_size, page_size, batch_size: (pool / 16).min(4 << 20) },
-            limits: Limits::new(fan_out, spare / 24, memory),
-            pool,
-            node: pool,
+        let page_size = power_of_two(node / fan_out / 4).min(32 << 10).max(block_size);
+        let tables = match options.node_size {
+            Some(node) => node.saturating_mul(64).min(memory) / 24,
+            None => memory / 24,
+        };
+        let mut limits = Limits::new(fan_out, tables, memory);
+        if options.node_size.is_none() {
+            // A table that did not fit would be written again for every batch.
+            limits.table_memory = tables.max(limits.largest_table);
+        }
+
+        let affordable = (memory / 2 / SHARED_LEAF).max(if memory >= 8 << 20 { 5 } else { 3 });
+        let leaf_buffers = affordable.min(threads.saturating_mul(2).saturating_add(1));
+        let leaves = memory / 32 * (9 + leaf_buffers.min(7));
+        let leaf = (leaves / leaf_buffers).min(node / 4).min(LARGEST_LEAF);
+        let run = (leaf / 8).min(LARGEST_RUN);
+        let lanes = if threads > 1 { threads.saturating_add(2) } else { 1 };
+        let mut plan = Self {
+            geometry: Geometry { block_size, page_size, batch_size: (node / 24).min(4 << 20) },
+            limits,
+            pool: options.node_size.map_or(memory / 4 * 3, |_| node),
+            node,
             leaf,
-            run: (leaf / 8).min(1 << 20),
-            heap: (leaf / 4).min(64 << 20),
+            run,
+            heap: leaf / 4,
             sample: memory / 24,
             record_limit: options.record_limit(),
+            lanes: lanes.min(memory / 8 / (BUFFERS_PER_LANE * run)).max(1),
+            // Each sort has a buffer, and takes a second while a thread works on it.
+            sorts: leaf_buffers.saturating_sub(threads).max((leaf_buffers - 1) / 2),
+            leaf_buffers,
+            longest_batch: run,
+            bookkeeping: tables,
             memory,
-        }
+        };
+        plan.leave_the_rest_to_pages();
+        plan
     }
 
-    /// Far beyond the budget, the tables of a deep path and the map of free space need room too.
-    pub fn allow_for_stored(&mut self, bytes: u64) {
-        if bytes / 32 > self.memory as u64 {
-            self.pool = self.pool.min(self.memory / 8 * 3);
+    /// Makes room for a batch of `batch_len` bytes, in a tree that has stored `stored`. Returns
+    /// whether that took lanes or sorts away, whose buffers must then go.
+    pub fn allow_for(&mut self, batch_len: usize, stored: u64) -> bool {
+        let before = (self.lanes, self.leaf_buffers);
+        if batch_len > 2 * self.run {
+            self.longest_batch = self.longest_batch.max(batch_len);
+            self.lanes = self.lanes.min(self.memory / 8 / (BUFFERS_PER_LANE * batch_len)).max(1);
         }
+        if batch_len > self.leaf {
+            (self.leaf_buffers, self.sorts) = (3, 1);
+        }
+        if stored / FAR_BEYOND > self.memory as u64 {
+            self.bookkeeping = self.memory / 8;
+        }
+        self.leave_the_rest_to_pages();
+        before != (self.lanes, self.leaf_buffers)
     }
 
-    /// A record longer than a run swells each buffer that it passes through. The pages pay for it.
-    pub fn allow_for(&mut self, inbox_len: usize) {
-        let swelling = 6 * inbox_len.saturating_sub(self.run);
-        self.pool = self.pool.min((self.memory / 2).saturating_sub(swelling).max(self.node / 4));
+    /// The pool only shrinks, as memory that has been used is seldom given back to the system.
+    fn leave_the_rest_to_pages(&mut self) {
+        let batches = (BUFFERS_PER_LANE * self.lanes + OTHER_BATCH_BUFFERS) * self.longest_batch;
+        let leaves = self.leaf_buffers * self.leaf.max(self.longest_batch);
+        let rest = self.memory.saturating_sub(batches + leaves + self.bookkeeping);
+        self.pool = self.pool.min(rest.max(self.node / 4));
     }
 }

@@ -1,19 +1,22 @@
 //! EMPTYBUFFER for a queue: every record is kept, so emptying only routes.
 //!
-//! Runs move one at a time, oldest first, and each is freed once its records are in the children.
-//! An error between two runs therefore leaves a valid tree.
+//! Runs move a batch at a time, oldest first, and are freed once their records are in the children.
+//! An error between two batches therefore leaves a valid tree.
 
-use std::mem;
+use std::{collections::VecDeque, mem};
 
-use super::{
-    RawQueue,
-    buffer::{Amount, Run, Runs},
-    fetch::Fetch,
-};
+use super::{RawQueue, buffer::Runs, fetch::Fetch, lane::Lane};
 use crate::{
     Result,
+    store::{Promise, Task},
     tree::{Discipline, Node, NodeId, ROOT, Skeleton, Splitter},
 };
+
+/// A lone root is split at this weight at the latest, as only then can threads share the routing.
+const HEAVIEST_ROOT: usize = 32 << 20;
+
+/// Some of a node's oldest runs on their way to its children: their number, and their lane.
+type Batch = (usize, Promise<(Lane, Result<()>)>);
 
 impl Discipline for RawQueue {
     type Buffer = Runs;
@@ -25,32 +28,27 @@ impl Discipline for RawQueue {
     fn is_due(&self, id: NodeId) -> bool {
         let node = &self.tree[id];
         let is_in_mid_split = node.level == 0 && !node.is_leaf();
-        is_in_mid_split || self.weight(id) > self.plan.node && node.buffer.iter().len() > 1
+        is_in_mid_split || self.weight(id) > self.capacity(id) && node.buffer.iter().len() > 1
     }
 
     fn sprout(&mut self, leaf: NodeId) -> Result<()> {
-        let by_weight = self.weight(leaf).div_ceil(self.plan.leaf / 2).max(4);
-        let pieces = if leaf == ROOT { self.plan.limits.fan_out / 2 } else { by_weight };
-        self.sprout_into(leaf, pieces)
+        if leaf != ROOT && self.shrink_by_combining(leaf)? {
+            return Ok(());
+        }
+        let by_weight = self.weight(leaf).div_ceil(self.plan.leaf / 2);
+        let by_share =
+            if leaf == ROOT { self.plan.limits.fan_out / 2 } else { self.share_of_root(leaf) };
+        self.root_vacancies = self.root_vacancies.saturating_sub(by_share);
+        self.sprout_into(leaf, by_weight.max(by_share))
     }
 
     fn push_down(&mut self, id: NodeId) -> Result<()> {
-        self.tree.table_mut(id)?;
-        while !self.tree[id].buffer.is_empty() {
-            let (buffer, store) = self.tree.buffer_and_store(id);
-            let totals = buffer
-                .iter()
-                .scan(0, |total, run| Some(mem::replace(total, *total + run.amount().bytes)));
-            let count = totals.take_while(|&before| before < self.plan.run).count();
-            let runs = buffer.iter().take(count);
-            let (fetched, result) =
-                Fetch::plan(store, runs, mem::take(&mut self.scratch), 3 * self.plan.run).finish();
-            let result = result.and_then(|()| {
-                fetched.runs().try_for_each(|bytes| self.move_oldest_run(id, bytes))
-            });
-            self.scratch = fetched.buffer;
-            result?;
+        let mut routing = VecDeque::new();
+        let result = self.move_runs(id, &mut routing);
+        for (_, abandoned) in routing {
+            self.release_lane(abandoned.wait().0);
         }
+        result?;
         self.tree[id].buffer = Runs::default();
         if self.tree[id].level == 0 {
             self.cut_ties(id)?;
@@ -60,6 +58,42 @@ impl Discipline for RawQueue {
 }
 
 impl RawQueue {
+    /// The weight at which a node is emptied. What is still in memory moves at no cost in I/O, so
+    /// it goes early if it would surely have to be read back for that later.
+    fn capacity(&self, id: NodeId) -> usize {
+        let (node, plan) = (&self.tree[id], &self.plan);
+        if id == ROOT {
+            plan.node.min(plan.pool / 8 * 7).min(HEAVIEST_ROOT)
+        } else if self.passes_batches_on(id) {
+            plan.leaf / 2
+        } else if !node.is_leaf() || !node.buffer.is_all_held() || self.combining.is_some() {
+            plan.node
+        } else if self.share_of_root(id) >= plan.limits.fan_out / 64 + 4 {
+            plan.node / 32
+        } else if self.tree[ROOT].level == 1 || id == self.filling_leaf {
+            plan.node / 4
+        } else {
+            plan.node
+        }
+    }
+
+    /// Whether an inner node has got only whole batches, as it does when keys come in order.
+    pub(super) fn passes_batches_on(&self, id: NodeId) -> bool {
+        let Node { level, buffer, .. } = &self.tree[id];
+        *level > 0
+            && self.inbox.comes_in_order()
+            && buffer.is_all_held()
+            && !buffer.has_shared_batches
+    }
+
+    /// A queue that was popped while it was small has few leaves. They share the root's vacancies
+    /// by their size, so that it gets as many as one that was filled first.
+    fn share_of_root(&self, leaf: NodeId) -> usize {
+        let records = self.tree[leaf].buffer.amount().records as u64;
+        let share = (self.plan.limits.fan_out / 2) as u64 * records / self.len.max(1);
+        self.root_vacancies.min(share as usize)
+    }
+
     /// Gives a leaf about `pieces` empty children.
     pub(super) fn sprout_into(&mut self, leaf: NodeId, pieces: usize) -> Result<()> {
         let splitters = self.choose_splitters(leaf, pieces)?;
@@ -68,57 +102,70 @@ impl RawQueue {
         Ok(())
     }
 
-    fn move_oldest_run(&mut self, id: NodeId, bytes: &[u8]) -> Result<()> {
-        self.make_pages_available()?;
-        let only_child = self.route(id, bytes)?;
-        let Some(run) = self.tree[id].buffer.pop_oldest() else { return Ok(()) };
-        match only_child {
-            // It changes hands without being rewritten, unless it is too short to stand alone.
-            Some(child) if run.span().is_some() || bytes.len() > self.plan.run / 2 => {
-                self.tree[child].buffer.push(run);
-                Ok(())
+    fn move_runs(&mut self, id: NodeId, routing: &mut VecDeque<Batch>) -> Result<()> {
+        self.tree.table_mut(id)?;
+        loop {
+            let started: usize = routing.iter().map(|(runs, _)| runs).sum();
+            if routing.len() < self.plan.lanes && started < self.tree[id].buffer.iter().len() {
+                routing.push_back(self.route_runs(id, started)?);
+                continue;
             }
-            _ => {
-                let records = run.amount().records;
-                run.discard(&mut self.tree.store);
-                self.deliver(id, only_child, bytes, records)
-            }
+            let Some((runs, routed)) = routing.pop_front() else { return Ok(()) };
+            let (lane, result) = routed.wait();
+            let result = result.and_then(|()| self.deliver_runs(id, runs, &lane));
+            self.release_lane(lane);
+            result?;
         }
     }
 
-    /// Finds the child of `id` for each record, and returns it if they all have the same.
-    pub(super) fn route(&mut self, id: NodeId, bytes: &[u8]) -> Result<Option<NodeId>> {
-        let is_in_mid_split = self.tree[id].level == 0;
-        let table = self.tree.table_mut(id)?;
-        let only = self.classifier.route(self.layout, &table.splitters, bytes, is_in_mid_split);
-        Ok(only.map(|index| table.children[index]))
-    }
-
-    /// Copies records that have just been routed to the children of `id`.
-    pub(super) fn deliver(
-        &mut self,
-        id: NodeId,
-        only_child: Option<NodeId>,
-        bytes: &[u8],
-        records: usize,
-    ) -> Result<()> {
-        if let Some(child) = only_child {
-            self.append(child, bytes, records);
-            return Ok(());
-        }
-        let children = self.tree.table_mut(id)?.children.clone();
-        let mut classifier = mem::take(&mut self.classifier);
-        for (index, bytes, records) in classifier.group(self.layout, bytes) {
-            self.append(children[index], bytes, records);
-        }
-        self.classifier = classifier;
-        Ok(())
-    }
-
-    pub(super) fn append(&mut self, id: NodeId, bytes: &[u8], records: usize) {
-        let (overhead, limit) = (self.overhead, self.plan.run);
+    /// Starts on a batch of the runs after the first `skip`.
+    fn route_runs(&mut self, id: NodeId, skip: usize) -> Result<Batch> {
+        let (layout, is_in_mid_split) = (self.layout, self.tree[id].level == 0);
+        let splitters = self.tree.table(id)?.splitters.clone();
+        let mut lane = self.idle_lanes.pop().unwrap_or_default();
         let (buffer, store) = self.tree.buffer_and_store(id);
-        buffer.append(store, bytes, records, |sum| sum.weight(overhead) <= limit);
+        let runs = buffer.iter().skip(skip);
+        let count = Runs::count_within(runs.clone(), self.overhead, self.plan.run);
+        let room = 2 * self.plan.run;
+        let fetch = Fetch::plan(store, runs.take(count), mem::take(&mut lane.buffer), room);
+        lane.amount = fetch.amount;
+        let job = move || {
+            let result;
+            (lane.buffer, result) = fetch.finish();
+            if result.is_ok() {
+                lane.classify(|classifier, bytes| {
+                    classifier.classify(layout, &splitters, bytes, is_in_mid_split)
+                });
+            }
+            (lane, result)
+        };
+        Ok((count, self.start(Task::Short, self.tree[id].buffer.amount().bytes, job)))
+    }
+
+    /// Moves the `count` oldest runs of `id`, which have been routed in `lane`, to its children.
+    fn deliver_runs(&mut self, id: NodeId, count: usize, lane: &Lane) -> Result<()> {
+        self.make_pages_available()?;
+        let (children, mut rest) = (self.tree.table_mut(id)?.children.clone(), lane.bytes());
+        for _ in 0..count {
+            let Some(run) = self.tree[id].buffer.pop_oldest() else { break };
+            let amount = run.amount();
+            let bytes;
+            (bytes, rest) = rest.split_at(amount.bytes);
+            let is_long = amount.weight(self.overhead) > self.plan.run / 2;
+            match lane.only_child.map(|index| children[index]) {
+                // It changes hands without being rewritten, unless it is too short to stand alone.
+                Some(child) if is_long || run.span().is_some() => self.tree[child].buffer.push(run),
+                only_child => {
+                    run.discard(&mut self.tree.store);
+                    only_child.inspect(|&child| self.append(child, bytes, amount.records));
+                }
+            }
+        }
+        match lane.only_child {
+            Some(index) => self.note_whole_batch(children[index]),
+            None => self.deliver(lane, &children),
+        }
+        Ok(())
     }
 
     /// Cuts each child that holds one key alone into leaves that can be loaded, oldest first.
@@ -138,9 +185,12 @@ impl RawQueue {
             }
             let tie = upper
                 .filter(|&upper| index > 0 && Splitter::ptr_eq(upper, &old_splitters[index - 1]));
+            // The first pieces may be the next fronts.
+            let mut limit = if self.is_popping { self.pace.limit() } else { usize::MAX };
             while let Some(tie) = tie
-                && let Some(older) = self.take_loadable(child)
+                && let Some(older) = self.take_oldest(child, limit.min(self.plan.leaf))
             {
+                limit = limit.saturating_mul(2);
                 children.push(self.tree.add(Node::leaf(older)));
                 splitters.push(tie.clone());
             }
@@ -151,18 +201,14 @@ impl RawQueue {
         Ok(())
     }
 
-    /// The oldest runs of a leaf that is too heavy to load.
-    fn take_loadable(&mut self, leaf: NodeId) -> Option<Runs> {
-        if self.is_loadable(leaf) {
+    /// The oldest runs of a leaf that are within `limit`, unless that is all of them.
+    fn take_oldest(&mut self, leaf: NodeId, limit: usize) -> Option<Runs> {
+        let (runs, mut taken) = (&mut self.tree[leaf].buffer, Runs::default());
+        let count = Runs::count_within(runs.iter(), self.overhead, limit);
+        if count >= runs.iter().len() {
             return None;
         }
-        let (runs, mut taken) = (&mut self.tree[leaf].buffer, Runs::default());
-        let fits = |taken: Amount, run: &Run| {
-            taken.plus(run.amount()).weight(self.overhead) <= self.plan.leaf
-        };
-        while taken.is_empty() || runs.iter().next().is_some_and(|run| fits(taken.amount(), run)) {
-            taken.push(runs.pop_oldest()?);
-        }
+        (0..count).filter_map(|_| runs.pop_oldest()).for_each(|run| taken.push(run));
         Some(taken)
     }
 }

@@ -99,7 +99,7 @@ impl RawQueue {
         }
     }
 
-    /// Keys from all the runs if they are held, and else from a spread of them.
+    /// Keys from a spread of the runs.
     fn draw_sample<'a>(
         &mut self,
         leaf: NodeId,
@@ -108,8 +108,7 @@ impl RawQueue {
         arena: &'a Bump,
     ) -> Result<Vec<&'a [u8]>> {
         let (buffer, store) = self.tree.buffer_and_store(leaf);
-        let stride =
-            if buffer.is_all_held() { 1 } else { (buffer.iter().len() / (2 * pieces)).max(1) };
+        let stride = (buffer.iter().len() / (2 * pieces)).max(1);
         let runs = buffer.iter().skip(self.rng.random_range(0..stride)).step_by(stride);
         let weight: usize = runs.clone().map(|run| run.amount().weight(self.overhead)).sum();
         let wanted = (pieces * OVERSAMPLING).min(buffer.amount().records / 8).max(32);
@@ -118,16 +117,15 @@ impl RawQueue {
             Sampler { layout, overhead, arena, keys: Vec::new(), key_limit, room, gap: 1, next: 0 };
         for (index, run) in runs.enumerate() {
             let scratch = mem::take(&mut self.scratch);
-            let (fetched, result) =
-                Fetch::plan(store, std::iter::once(run), scratch, 3 * self.plan.run).finish();
-            if let (Some(bytes), Ok(())) = (fetched.runs().next(), &result) {
-                if index == 0 {
-                    sampler.aim(wanted, weight, bytes, &mut self.rng);
-                }
-                sampler.pick_from(bytes, &mut self.rng);
-            }
-            self.scratch = fetched.buffer;
+            let result;
+            (self.scratch, result) =
+                Fetch::plan(store, std::iter::once(run), scratch, 2 * self.plan.run).finish();
             result?;
+            let bytes = &self.scratch[..run.amount().bytes];
+            if index == 0 {
+                sampler.aim(wanted, weight, bytes, &mut self.rng);
+            }
+            sampler.pick_from(bytes, &mut self.rng);
         }
         Ok(sampler.keys)
     }

@@ -1,13 +1,13 @@
 //! Buffers stay in memory for as long as there are pages, and go to the backend in turn.
 
 use super::RawQueue;
-use crate::Result;
+use crate::{Result, tree::NodeId};
 
 impl RawQueue {
     /// Writes held runs until the pages in use are within the plan.
     ///
-    /// While deletemin is at work a failed write is let pass, up to four nodes' worth of pages: popping is how
-    /// a full disk gets room again.
+    /// While deletemin is at work a failed write is let pass, up to four nodes' worth of pages:
+    /// popping is how a full disk gets room again.
     pub(super) fn make_pages_available(&mut self) -> Result<()> {
         let result = self.spill();
         let may_overdraw = self.is_popping
@@ -24,19 +24,9 @@ impl RawQueue {
         }
         self.take_back_stalled_runs();
         let retried = self.tree.store.retry_writes();
-        // Going round, each node is met when it has gathered the most, so runs come out long.
-        for id in self.tree.slots_after(self.last_spilled) {
-            let (buffer, store) = self.tree.buffer_and_store(id);
-            while store.pool.bytes_lent() - store.bytes_in_flight() + 3 * batch > pool {
-                if !buffer.write_one(store) {
-                    self.last_spilled = id;
-                    break;
-                }
-            }
-            if self.last_spilled != id {
-                break;
-            }
-        }
+        let target = pool.saturating_sub(3 * batch);
+        self.write_held_runs(target, Self::is_about_to_move);
+        self.write_held_runs(target, |_, _| false);
         let store = &mut self.tree.store;
         store.launch();
         while store.pool.bytes_lent() > pool && store.land_one() {}
@@ -44,6 +34,28 @@ impl RawQueue {
         let result = retried.and(store.throttle());
         // A write that failed has lost nothing, and matters only once the pages have run out.
         if store.pool.bytes_lent() > pool { result } else { Ok(()) }
+    }
+
+    /// Starts writes until at most `target` bytes of pages are held. It goes round the nodes, so
+    /// each is met when it has gathered the most, and runs come out long.
+    fn write_held_runs(&mut self, target: usize, is_spared: fn(&Self, NodeId) -> bool) {
+        for id in self.tree.slots_after(self.last_spilled) {
+            if is_spared(self, id) {
+                continue;
+            }
+            let (buffer, store) = self.tree.buffer_and_store(id);
+            while buffer.has_held_runs() {
+                if store.pool.bytes_lent() - store.bytes_in_flight() <= target {
+                    return;
+                }
+                buffer.write_one(store);
+            }
+            self.last_spilled = id;
+        }
+    }
+
+    fn is_about_to_move(&self, id: NodeId) -> bool {
+        self.passes_batches_on(id) || id == self.filling_leaf && self.tree[id].buffer.is_all_held()
     }
 
     /// A run whose write has failed is held again, so that it can go where pops have made room.

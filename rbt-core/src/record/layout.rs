@@ -110,10 +110,17 @@ impl<'a> Appending<'a> {
 }
 
 impl Drop for Appending<'_> {
+    // Inlined, so that the guard stays in registers: storing it doubled the cost of a push.
+    #[inline(always)]
     fn drop(&mut self) {
-        self.bytes.truncate(self.start);
-        self.bytes.shrink_to_fit();
+        take_back(self.bytes, self.start);
     }
+}
+
+#[cold]
+fn take_back(bytes: &mut Vec<u8>, len: usize) {
+    bytes.truncate(len);
+    bytes.shrink_to_fit();
 }
 
 impl Layout {
@@ -167,6 +174,18 @@ impl Layout {
             bytes = &bytes[record.bytes.len()..];
             Some(record)
         })
+    }
+}
+
+/// The bytes that [`copy_record`] may write for a shorter record.
+pub(crate) const SHORT_COPY: usize = 32;
+
+/// Copies the first `len` bytes. Copying a fixed number saves a call, and its branch on the length.
+#[inline(always)]
+pub(crate) fn copy_record(to: &mut [u8], from: &[u8], len: usize) {
+    match (to.first_chunk_mut::<SHORT_COPY>(), from.first_chunk()) {
+        (Some(to), Some(from)) if len <= SHORT_COPY => *to = *from,
+        _ => to[..len].copy_from_slice(&from[..len]),
     }
 }
 

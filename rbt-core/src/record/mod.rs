@@ -6,4 +6,4 @@ mod radix;
 pub(crate) mod sort;
 pub(crate) mod wire;
 
-pub(crate) use layout::{Appending, Field, Layout, Record, with_width};
+pub(crate) use layout::{Appending, Field, Layout, Record, SHORT_COPY, copy_record, with_width};

@@ -1,6 +1,6 @@
 //! Comparing keys, mostly by their first eight bytes as one integer.
 
-use std::cmp::Ordering;
+use std::{cmp::Ordering, ops::Range};
 
 /// The first eight bytes, padded with zeros. A smaller word means a smaller key.
 #[inline(always)]
@@ -14,6 +14,31 @@ pub(crate) fn word(key: &[u8]) -> u64 {
         return u64::from(head) << 32 | u64::from(tail) << (64 - 8 * key.len());
     }
     key.iter().zip([56, 48, 40]).fold(0, |word, (&byte, shift)| word | u64::from(byte) << shift)
+}
+
+/// The bytes of a key that a [`step_word`] holds.
+pub(crate) const STEP: usize = 7;
+
+/// The first seven bytes, and a byte that tells the length up to eight. Keys with the same step
+/// word are equal, unless it [`goes_on`]. It is never zero, nor the greatest word.
+#[inline(always)]
+pub(crate) fn step_word(key: &[u8]) -> u64 {
+    word(key) & !0xFF | (key.len().min(STEP + 1) as u64 + 1)
+}
+
+/// As [`step_word`] for `data[key]`. It reads past the key where it can, which saves branching on
+/// the length.
+#[inline(always)]
+pub(crate) fn step_word_in(data: &[u8], key: Range<usize>) -> u64 {
+    let Some(bytes) = data[key.start..].first_chunk() else { return step_word(&data[key]) };
+    let len = (key.end - key.start).min(STEP + 1);
+    u64::from_be_bytes(*bytes) & !(u64::MAX >> (8 * len.min(STEP))) | (len as u64 + 1)
+}
+
+/// Whether more bytes follow those in a step word.
+#[inline(always)]
+pub(crate) fn goes_on(step_word: u64) -> bool {
+    usize::from(step_word as u8) == STEP + 2
 }
 
 #[inline(always)]
@@ -63,6 +88,10 @@ mod tests {
             let (a, b) = (key(), key());
             assert_eq!(compare(&a, &b), a.cmp(&b));
             assert_eq!(is_equal(&a, &b), a == b);
+            assert_eq!(
+                step_word_in(&[&b[..], &a, &b].concat(), b.len()..b.len() + a.len()),
+                step_word(&a)
+            );
             if a < b {
                 assert!(*a < *separator(&a, &b) && *separator(&a, &b) <= *b);
             }

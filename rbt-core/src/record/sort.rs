@@ -3,8 +3,8 @@
 //! Small fixed-width records move themselves. All others stay put while [`Entry`]s move.
 
 use super::{
-    Layout,
-    order::{common_prefix, word},
+    Layout, copy_record,
+    order::{STEP, common_prefix, goes_on, step_word_in, word},
     radix, with_width,
 };
 
@@ -50,11 +50,11 @@ pub(crate) fn sort_entries(
             let group = &mut entries[range.clone()];
             if let Some(depth) = load_words(data, group, depth) {
                 radix::sort(group, &mut spare[range.clone()], false, by_word);
-                levels.push((range, depth + 7));
+                levels.push((range, depth + STEP));
             }
         }
         let Some((rest, depth)) = levels.last_mut() else { return };
-        let is_undecided = |pair: &[Entry]| pair[0][0] == pair[1][0] && pair[0][0] as u8 == 8;
+        let is_undecided = |pair: &[Entry]| pair[0][0] == pair[1][0] && goes_on(pair[0][0]);
         match entries[rest.clone()].windows(2).position(is_undecided) {
             Some(skipped) => {
                 let start = rest.start + skipped;
@@ -69,7 +69,7 @@ pub(crate) fn sort_entries(
 }
 
 /// Skips the bytes that all keys share from `depth` on, and returns the new depth. Each entry gets
-/// its key's next seven bytes, and a byte that counts them, or is 8 if more follow.
+/// the step word of its key from there.
 fn load_words(data: &[u8], group: &mut [Entry], depth: usize) -> Option<usize> {
     let (first, others) = group.split_first()?;
     let mut shared = &data[key_range(first)][depth..];
@@ -81,8 +81,8 @@ fn load_words(data: &[u8], group: &mut [Entry], depth: usize) -> Option<usize> {
     }
     let depth = depth + shared.len();
     for entry in group {
-        let rest = &data[key_range(entry)][depth..];
-        entry[0] = word(rest) & !0xFF | rest.len().min(8) as u64;
+        let key = key_range(entry);
+        entry[0] = step_word_in(data, key.start + depth..key.end);
     }
     Some(depth)
 }
@@ -90,12 +90,13 @@ fn load_words(data: &[u8], group: &mut [Entry], depth: usize) -> Option<usize> {
 /// The working memory that [`sort_records`] needs for each record.
 #[inline(always)]
 pub(crate) fn overhead(layout: Layout) -> usize {
-    with_width!(layout, W => 0, _ => 2 * size_of::<Entry>())
+    with_width!(layout, W => 0, _ => size_of::<Entry>())
 }
 
 /// Sorts the `count` records in `input[..len]` into `output[..len]`.
 ///
-/// `input` is aligned for entries, and has room for [`overhead`] after `len` rounded up to one.
+/// Both are aligned for entries. `input` has room for [`overhead`] after `len` rounded up to one,
+/// and `output` is at least as long as that room.
 pub(crate) fn sort_records(
     layout: Layout,
     input: &mut [u8],
@@ -112,8 +113,8 @@ pub(crate) fn sort_records(
 
 fn sort_by_entries(layout: Layout, input: &mut [u8], len: usize, count: usize, output: &mut [u8]) {
     let (data, work) = input.split_at_mut(len.next_multiple_of(size_of::<Entry>()));
-    let work = bytemuck::cast_slice_mut(&mut work[..count * overhead(layout)]);
-    let (entries, spare) = work.split_at_mut(count);
+    let entries: &mut [Entry] = bytemuck::cast_slice_mut(&mut work[..count * overhead(layout)]);
+    let spare = bytemuck::cast_slice_mut(&mut output[..count * overhead(layout)]);
     let mut at = 0;
     for (slot, record) in entries.iter_mut().zip(layout.records(&data[..len])) {
         *slot = entry(at + layout.key.header_len(record.key.len()), record.key.len(), false);
@@ -128,7 +129,7 @@ fn sort_by_entries(layout: Layout, input: &mut [u8], len: usize, count: usize, o
             Some(width) => &data[start..key.end + width],
             None => layout.first(&data[start..]).map_or(&[][..], |record| record.bytes),
         };
-        output[at..][..record.len()].copy_from_slice(record);
+        copy_record(&mut output[at..], &data[start..], record.len());
         at += record.len();
     }
 }
@@ -194,9 +195,9 @@ mod tests {
 
             let mut input = IoBuffer::new(data.len() + 16 + count as usize * overhead(layout), 16);
             input[..data.len()].copy_from_slice(&data);
-            let mut output = vec![0; data.len()];
+            let mut output = IoBuffer::new(input.len(), 16);
             sort_records(layout, &mut input, data.len(), count as usize, &mut output);
-            assert!(output == expected, "round {round}");
+            assert!(output[..data.len()] == expected, "round {round}");
         }
     }
 }

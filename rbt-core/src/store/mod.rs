@@ -13,7 +13,7 @@ pub(crate) use device::{Device, ReadAhead};
 pub(crate) use pages::{PagePool, Paged};
 pub(crate) use space::Space;
 pub(crate) use span::Span;
-pub(crate) use worker::{Promise, Worker};
+pub use worker::{Promise, Task, Workers};
 
 use crate::{Part, Result, Stats, backend::IoBuffer};
 
@@ -31,7 +31,7 @@ pub(crate) struct Store {
     pub device: Device,
     pub space: Space,
     pub pool: PagePool,
-    pub worker: Worker,
+    pub worker: Workers,
     pub block_size: usize,
     page_size: usize,
     batch_size: usize,
@@ -41,12 +41,16 @@ pub(crate) struct Store {
 
 impl Store {
     pub fn new(device: Device, geometry: Geometry, has_second_thread: bool) -> Self {
+        Self::with_workers(device, geometry, Workers::new(1 + usize::from(has_second_thread)))
+    }
+
+    pub fn with_workers(device: Device, geometry: Geometry, worker: Workers) -> Self {
         let Geometry { block_size, page_size, batch_size } = geometry;
         Self {
             pool: PagePool::new(page_size, device.alignment),
             device,
             space: Space::new(),
-            worker: Worker::new(has_second_thread),
+            worker,
             block_size,
             page_size,
             batch_size,

@@ -9,7 +9,7 @@ use std::{
     ops::Range,
 };
 
-use super::{Paged, Promise, Span, Store};
+use super::{Paged, Promise, Span, Store, Task};
 use crate::{Batch, Direction, Error, Progress, Result};
 
 #[derive(Default)]
@@ -65,7 +65,7 @@ impl Store {
         }
         let carrier = if self.worker.is_enabled() && !self.device.is_asynchronous {
             let device = self.device.clone();
-            Carrier::Worker(self.worker.run(move || device.run(batch)))
+            Carrier::Worker(self.worker.spawn(Task::Write, move || device.run(batch)))
         } else {
             Carrier::Backend(self.device.submit(batch))
         };

@@ -13,7 +13,7 @@ use std::ops::{Index, IndexMut, Range};
 
 pub(crate) use empty_buffer::{Discipline, empty_buffer, empty_child, empty_root};
 pub(crate) use split::{balance_child, balance_root};
-pub(crate) use splitters::{Splitter, Splitters};
+pub(crate) use splitters::{ROUTED_TOGETHER, Splitter, Splitters};
 pub(crate) use walk::Visit;
 
 use crate::{

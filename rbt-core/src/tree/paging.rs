@@ -143,11 +143,15 @@ impl<B: Buffer> Skeleton<B> {
 
     /// Pages out the tables used least lately. The caller must hold no `NodeId`.
     pub fn trim(&mut self) {
-        if !std::mem::take(&mut self.has_loaded_tables) {
-            return;
+        if std::mem::take(&mut self.has_loaded_tables) {
+            self.trim_below(self.limits.table_memory);
         }
+    }
+
+    /// As `trim`, to a limit of the caller's, and whether or not a table has been read in.
+    pub fn trim_below(&mut self, limit: usize) {
         let mut memory = self.memory_below(ROOT);
-        if memory <= self.limits.table_memory {
+        if memory <= limit {
             return;
         }
         let inner = self.slots_after(ROOT).filter(|&id| id != ROOT);
@@ -155,7 +159,7 @@ impl<B: Buffer> Skeleton<B> {
             inner.filter_map(|id| Some((self[id].loaded()?.last_used, id))).collect();
         tables.sort_unstable_by_key(|&(last_used, _)| last_used);
         for (_, id) in tables {
-            if memory <= self.limits.table_memory / 4 * 3 {
+            if memory <= limit / 4 * 3 {
                 break;
             }
             // A node that went with an ancestor has left a vacant slot, which frees nothing.

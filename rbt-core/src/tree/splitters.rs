@@ -1,107 +1,103 @@
 //! Routing: which child a key belongs to.
 //!
-//! The word after the splitters' common prefix indexes a table, which narrows the search to a few
-//! splitters. A fixed number of branch-free steps does the rest. Only a key that ties with a
-//! splitter on that word is compared in full.
+//! Keys are searched a word at a time. The indexes for that are built when they are first used,
+//! as a table may change several times between two searches.
 
-use std::{hint::select_unpredictable, ops::Deref, sync::Arc};
+mod ranks;
+mod trie;
+#[cfg(target_arch = "x86_64")]
+mod vector;
 
-use crate::record::order::{common_prefix, compare, word};
+use std::{
+    ops::Deref,
+    sync::{Arc, OnceLock},
+};
+
+use self::{ranks::Ranks, trie::Trie};
+use crate::record::order::word;
 
 pub(crate) type Splitter = Arc<[u8]>;
 
-/// The memory of the keys. Repeats of a key share theirs.
-fn key_bytes(keys: &[Splitter]) -> usize {
-    keys.chunk_by(Arc::ptr_eq).map(|repeats| repeats[0].len()).sum()
-}
+/// The most keys that are routed in one call.
+pub(crate) const ROUTED_TOGETHER: usize = 128;
+/// What a splitter takes beside its bytes, with its part of an index.
+const MEMORY_PER_KEY: usize = 96;
 
 /// Ascending keys. Child `i` takes the keys from splitter `i - 1` up to splitter `i`, exclusive.
+/// A clone shares them.
+#[derive(Clone, Default)]
+pub(crate) struct Splitters(Arc<Indexed>);
+
 #[derive(Default)]
-pub(crate) struct Splitters {
+struct Indexed {
     keys: Vec<Splitter>,
-    shared: usize,
-    /// Each splitter's word, then padding that lets the steps overshoot.
-    words: Vec<u64>,
-    /// For each splitter, the first one with the same word.
-    first_tie: Vec<u32>,
-    /// For each range of words, how many splitters lie in earlier ranges.
-    cells: Vec<u32>,
-    low: u64,
-    shift: u32,
-    first_step: usize,
+    /// The memory of the keys. Repeats of a key share theirs.
+    key_bytes: usize,
+    for_words: OnceLock<Ranks>,
+    for_keys: OnceLock<Trie>,
 }
 
 impl Splitters {
     pub fn new(mut keys: Vec<Splitter>) -> Self {
         for next in 1..keys.len() {
-            if keys[next] == keys[next - 1] {
-                keys[next] = keys[next - 1].clone();
+            let (before, key) = (&keys[next - 1], &keys[next]);
+            if before.last() == key.last() && !Arc::ptr_eq(before, key) && before == key {
+                keys[next] = before.clone();
             }
         }
-        let shared = match (keys.first(), keys.last()) {
-            (Some(first), Some(last)) if keys.iter().any(|key| key.len() > 8) => {
-                common_prefix(first, last)
-            }
-            _ => 0,
-        };
-        let mut words: Vec<u64> = keys.iter().map(|key| word(&key[shared..])).collect();
-        let first_tie =
-            words.iter().map(|word| words.partition_point(|w| w < word) as u32).collect();
-        let low = words.first().copied().unwrap_or(0);
-        let span = words.last().map_or(0, |high| high - low);
-        let cell_bits = (8 * keys.len()).max(2).ilog2();
-        let shift = (u64::BITS - span.leading_zeros()).saturating_sub(cell_bits);
-        let mut cells = vec![0u32; (span >> shift) as usize + 1];
-        words.iter().for_each(|word| cells[((word - low) >> shift) as usize] += 1);
-        let first_step = 1 << cells.iter().fold(1, |most, &count| count.max(most)).ilog2();
-        cells.iter_mut().fold(0, |before, cell| before + std::mem::replace(cell, before));
-        words.resize(keys.len() + 2 * first_step, u64::MAX);
-        Self { keys, shared, words, first_tie, cells, low, shift, first_step }
+        let key_bytes = keys.chunk_by(Arc::ptr_eq).map(|repeats| repeats[0].len()).sum();
+        Self(Arc::new(Indexed { keys, key_bytes, ..Indexed::default() }))
     }
 
     /// Moves the keys out. The caller puts new splitters in place.
     pub fn take(&mut self) -> Vec<Splitter> {
-        std::mem::take(self).keys
+        Arc::try_unwrap(std::mem::take(self).0)
+            .map_or_else(|shared| shared.keys.clone(), |own| own.keys)
+    }
+
+    #[inline(always)]
+    fn for_words(&self) -> &Ranks {
+        self.0.for_words.get_or_init(|| Ranks::new(self.iter().map(|key| word(key)).collect()))
+    }
+
+    #[inline(always)]
+    fn for_keys(&self) -> &Trie {
+        self.0.for_keys.get_or_init(|| Trie::new(self))
     }
 
     /// The child for a fixed-width key of at most eight bytes, given as its word.
     #[inline(always)]
     pub fn route_word(&self, word: u64) -> usize {
-        let cell = (word.saturating_sub(self.low) >> self.shift).min(self.cells.len() as u64 - 1);
-        let (mut at, mut step) = (self.cells[cell as usize] as usize, self.first_step);
-        while step > 0 {
-            at += select_unpredictable(self.words[at + step - 1] <= word, step, 0);
-            step /= 2;
-        }
-        at.min(self.keys.len())
+        self.for_words().rank(word)
+    }
+
+    /// As `route_word`, for many.
+    pub fn route_words(&self, words: &[u64], children: &mut [u16]) {
+        self.for_words().rank_all(words, children);
     }
 
     /// The number of splitters at or below `key`.
     #[inline(always)]
     pub fn route(&self, key: &[u8]) -> usize {
-        if self.shared > 0 && !key.starts_with(&self.keys[0][..self.shared]) {
-            return if key < &*self.keys[0] { 0 } else { self.keys.len() };
-        }
-        let rest = &key[self.shared..];
-        let at = self.route_word(word(rest));
-        if at == 0 || self.words[at - 1] != word(rest) {
-            return at;
-        }
-        let first = self.first_tie[at - 1] as usize;
-        first
-            + self.keys[first..at].partition_point(|tie| compare(&tie[self.shared..], rest).is_le())
+        self.for_keys().route(self, key)
+    }
+
+    /// As `route`, for up to [`ROUTED_TOGETHER`] keys.
+    pub fn route_keys(&self, keys: &[&[u8]], children: &mut [u16]) {
+        self.for_keys().route_all(self, keys, children);
     }
 
     pub fn memory(&self) -> usize {
-        size_of::<Self>() + key_bytes(&self.keys) + 64 * self.keys.len() + 4 * self.cells.len()
+        size_of::<Indexed>() + self.0.key_bytes + MEMORY_PER_KEY * self.len()
     }
 }
 
 impl Deref for Splitters {
     type Target = [Splitter];
 
+    #[inline(always)]
     fn deref(&self) -> &[Splitter] {
-        &self.keys
+        &self.0.keys
     }
 }
 
@@ -114,18 +110,25 @@ mod tests {
     #[test]
     fn routes_as_a_binary_search_does() {
         let mut rng = SmallRng::seed_from_u64(4);
-        for round in 0..2000 {
-            let (prefix, longest) = (round % 3 * 7, 1 + round % 12);
+        for round in 0..3000 {
+            let (prefix, longest, rarity) = (round % 3 * 7, 1 + round % 41, 1 + round as u32 % 11);
             let mut key = |prefix: usize| -> Vec<u8> {
                 let len = rng.random_range(0..=longest);
-                let tail = (0..len).map(|_| [0, 1, 7, 255][rng.random_range(0..4)]);
-                std::iter::repeat_n(7, prefix).chain(tail).collect()
+                let mut byte = || match rng.random_ratio(1, rarity) {
+                    true => [0, 1, 7, 255][rng.random_range(0..4)],
+                    false => [0, 7, 255][round / 3 % 3],
+                };
+                std::iter::repeat_n(7, prefix).chain((0..len).map(|_| byte())).collect()
             };
-            let mut keys: Vec<Splitter> = (0..round % 50).map(|_| key(prefix).into()).collect();
+            let mut keys: Vec<Splitter> = (0..round % 100).map(|_| key(prefix).into()).collect();
             keys.sort();
             let splitters = Splitters::new(keys.clone());
-            for probe in (0..100).map(|index| key(prefix * (index % 2))) {
-                assert_eq!(splitters.route(&probe), keys.partition_point(|key| **key <= *probe));
+            let probes: Vec<_> = (0..100).map(|index| key(prefix * (index % 2))).collect();
+            let (probes, mut children) = (Vec::from_iter(probes.iter().map(|p| &p[..])), [0; 100]);
+            splitters.route_keys(&probes, &mut children);
+            for (probe, child) in probes.into_iter().zip(children) {
+                let expected = keys.partition_point(|key| **key <= *probe);
+                assert_eq!((splitters.route(probe), child.into()), (expected, expected));
             }
         }
     }

@@ -2,7 +2,9 @@
 #![allow(clippy::unwrap_used, clippy::panic)]
 
 mod bounds;
+mod combining;
 mod failures;
+mod mixes;
 mod model;
 mod orders;
 mod types;

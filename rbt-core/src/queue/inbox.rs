@@ -1,0 +1,145 @@
+//! The root's buffer is the inbox. When it is full it leaves in a lane, and the caller goes on.
+//!
+//! The root's table stays as it is while batches are on their way. Whatever changes it calls
+//! `deliver_all` first.
+
+use std::{collections::VecDeque, mem};
+
+use super::{RawQueue, buffer::Amount, distinct::Sighting, lane::Lane};
+use crate::{
+    Result,
+    store::{Promise, Task},
+    tree::{Discipline, NodeId, ROOT, Splitters, empty_root},
+};
+
+/// A batch, and the keys of it that a combining sorter samples.
+type Routed = (Lane, Vec<Sighting>);
+
+#[derive(Default)]
+pub(super) struct Inbox {
+    pub bytes: Vec<u8>,
+    pub records: usize,
+    /// Oldest first, each with the number of records that left.
+    on_the_way: VecDeque<(usize, Promise<Routed>)>,
+    has_filled_a_child: bool,
+    /// How many batches in a row have each gone to one child.
+    undivided_batches: usize,
+}
+
+impl Inbox {
+    pub fn amount(&self) -> Amount {
+        Amount { bytes: self.bytes.len(), records: self.records }
+    }
+
+    pub fn comes_in_order(&self) -> bool {
+        self.undivided_batches >= 4
+    }
+
+    pub fn records_on_the_way(&self) -> usize {
+        self.on_the_way.iter().map(|(records, _)| records).sum()
+    }
+}
+
+impl RawQueue {
+    /// Sends the inbox off, and empties whatever is due.
+    pub(super) fn send_inbox(&mut self) -> Result<()> {
+        self.dispatch()?;
+        if self.plan.lanes == 1 || self.inbox.has_filled_a_child || self.is_combining_due() {
+            self.deliver_all()?;
+            self.empty_due_nodes()?;
+        }
+        Ok(())
+    }
+
+    /// Puts all that has been pushed into the root's children.
+    pub(super) fn drain_inbox(&mut self) -> Result<()> {
+        self.dispatch()?;
+        self.deliver_all()?;
+        self.empty_due_nodes()
+    }
+
+    pub(super) fn deliver_all(&mut self) -> Result<()> {
+        while !self.inbox.on_the_way.is_empty() {
+            self.deliver_oldest()?;
+        }
+        Ok(())
+    }
+
+    fn empty_due_nodes(&mut self) -> Result<()> {
+        self.root_vacancies = match self.tree[ROOT].level {
+            1 => {
+                (self.plan.limits.fan_out / 2).saturating_sub(self.tree.table(ROOT)?.children.len())
+            }
+            _ => 0,
+        };
+        if !self.tree[ROOT].is_leaf() || self.is_due(ROOT) {
+            empty_root(self).inspect_err(|_| self.has_met_error = true)?;
+        }
+        self.inbox.has_filled_a_child = false;
+        if self.tree[ROOT].level > 1 && self.inbox.comes_in_order() {
+            // At the limit, the next table to be used would go at once, though it is the hottest.
+            self.tree.trim_below(self.plan.limits.table_memory / 4 * 3);
+        }
+        if self.is_combining_due() {
+            self.combine_tree().inspect_err(|_| self.has_met_error = true)?;
+        }
+        Ok(())
+    }
+
+    fn dispatch(&mut self) -> Result<()> {
+        let amount = self.inbox.amount();
+        if amount.records == 0 {
+            return Ok(());
+        }
+        if self.plan.allow_for(amount.bytes, self.tree.store.bytes_stored()) {
+            self.idle_lanes.clear();
+            self.drop_sort_buffers();
+        }
+        while self.inbox.on_the_way.len() >= self.plan.lanes {
+            self.deliver_oldest()?;
+        }
+        let splitters = match self.tree[ROOT].level {
+            0 => Splitters::default(),
+            _ => self.tree.table(ROOT)?.splitters.clone(),
+        };
+        let (layout, mut lane) = (self.layout, self.idle_lanes.pop().unwrap_or_default());
+        let sieve = self.combining.as_mut().map(|combining| combining.sieve());
+        let work = if splitters.is_empty() && sieve.is_none() { 0 } else { amount.bytes };
+        if sieve.is_some() {
+            let room = amount.bytes.max(2 * self.plan.run);
+            lane.buffer.ensure(room, self.tree.store.device.alignment);
+        }
+        mem::swap(&mut lane.pushed, &mut self.inbox.bytes);
+        (lane.amount, self.inbox.records) = (amount, 0);
+        let routed = self.start(Task::Short, work, move || {
+            let sightings = sieve.map(|sieve| sieve.sift(layout, &mut lane)).unwrap_or_default();
+            lane.classify(|classifier, bytes| {
+                classifier.classify(layout, &splitters, bytes, false)
+            });
+            (lane, sightings)
+        });
+        self.inbox.on_the_way.push_back((amount.records, routed));
+        Ok(())
+    }
+
+    fn deliver_oldest(&mut self) -> Result<()> {
+        self.make_pages_available()?;
+        // A root that is a leaf, or in mid-split, takes the records itself.
+        let children: Vec<NodeId> = match self.tree[ROOT].level {
+            0 => vec![ROOT],
+            _ => self.tree.table_mut(ROOT)?.children.clone(),
+        };
+        let Some((records, routed)) = self.inbox.on_the_way.pop_front() else { return Ok(()) };
+        let (lane, sightings) = routed.wait();
+        self.deliver(&lane, &children);
+        self.len -= (records - lane.amount.records) as u64;
+        if let Some(combining) = &mut self.combining {
+            combining.note_batch(records, lane.amount, &sightings);
+        }
+        self.inbox.undivided_batches =
+            lane.only_child.map_or(0, |_| self.inbox.undivided_batches + 1);
+        self.release_lane(lane);
+        self.inbox.has_filled_a_child |= children.iter().any(|&child| self.is_due(child));
+        Ok(())
+    }
+}

@@ -1,0 +1,81 @@
+//! A lane is the memory in which one batch is routed. It goes to a thread with its batch, and
+//! comes back with the records grouped by child. Batches are delivered in the order they left, so
+//! the tree is the same however the threads were scheduled.
+
+use std::mem;
+
+use super::{RawQueue, buffer::Amount, classify::Classifier, plan::WORTH_A_THREAD};
+use crate::{
+    backend::IoBuffer,
+    store::{Promise, Task},
+    tree::NodeId,
+};
+
+#[derive(Default)]
+pub(super) struct Lane {
+    /// A batch of pushed records. When this is empty, the batch is in `buffer`.
+    pub pushed: Vec<u8>,
+    pub buffer: IoBuffer,
+    pub amount: Amount,
+    pub classifier: Classifier,
+    /// The index of the child that takes the whole batch, if one does.
+    pub only_child: Option<usize>,
+}
+
+impl Lane {
+    pub fn bytes(&self) -> &[u8] {
+        if self.pushed.is_empty() { &self.buffer[..self.amount.bytes] } else { &self.pushed }
+    }
+
+    pub fn classify(&mut self, classify: impl FnOnce(&mut Classifier, &[u8]) -> Option<usize>) {
+        let mut classifier = mem::take(&mut self.classifier);
+        self.only_child = classify(&mut classifier, self.bytes());
+        self.classifier = classifier;
+    }
+}
+
+impl RawQueue {
+    /// Starts a job on `bytes` of records: on any thread, or here and now if they are few.
+    pub(super) fn start<T: Send + 'static>(
+        &self,
+        task: Task,
+        bytes: usize,
+        job: impl FnOnce() -> T + Send + 'static,
+    ) -> Promise<T> {
+        match bytes >= WORTH_A_THREAD {
+            true => self.tree.store.worker.spawn(task, job),
+            false => Promise::kept(job()),
+        }
+    }
+
+    /// Copies a routed batch to `children`.
+    pub(super) fn deliver(&mut self, lane: &Lane, children: &[NodeId]) {
+        if let Some(index) = lane.only_child {
+            self.note_whole_batch(children[index]);
+            return self.append(children[index], lane.bytes(), lane.amount.records);
+        }
+        for (index, bytes, records) in lane.classifier.groups() {
+            self.append(children[index], bytes, records);
+            self.tree[children[index]].buffer.has_shared_batches = true;
+        }
+    }
+
+    pub(super) fn note_whole_batch(&mut self, id: NodeId) {
+        if self.tree[id].is_leaf() {
+            self.filling_leaf = id;
+        }
+    }
+
+    pub(super) fn append(&mut self, id: NodeId, bytes: &[u8], records: usize) {
+        let (overhead, limit) = (self.overhead, self.plan.run);
+        let (buffer, store) = self.tree.buffer_and_store(id);
+        buffer.append(store, bytes, records, |sum| sum.weight(overhead) <= limit);
+    }
+
+    pub(super) fn release_lane(&mut self, mut lane: Lane) {
+        lane.pushed.clear();
+        if self.idle_lanes.len() < self.plan.lanes {
+            self.idle_lanes.push(lane);
+        }
+    }
+}
