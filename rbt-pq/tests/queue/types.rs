@@ -70,3 +70,47 @@ fn a_serde_type_is_a_value() {
     queue.push(1u8, page.clone()).unwrap();
     assert_eq!(queue.pop_min().unwrap(), Some((1, page)));
 }
+
+#[test]
+#[cfg(feature = "serde")]
+fn a_value_that_could_not_be_popped_is_refused_at_the_push() {
+    use std::collections::BTreeMap;
+
+    use rbt_pq::{Error, Options, Serde};
+    use serde::{Deserialize, Serialize};
+
+    #[derive(Debug, PartialEq, Serialize, Deserialize)]
+    #[serde(tag = "type")]
+    enum Tagged {
+        Arrive { id: u64 },
+    }
+    #[derive(Debug, PartialEq, Serialize, Deserialize)]
+    struct Flattened {
+        #[serde(flatten)]
+        rest: BTreeMap<String, u8>,
+    }
+    #[derive(Debug, PartialEq, Serialize, Deserialize)]
+    enum Event {
+        Tagged(Tagged),
+        Flattened(Flattened),
+        Sparse {
+            #[serde(skip_serializing_if = "Option::is_none")]
+            note: Option<u8>,
+        },
+        Lopsided(u8, #[serde(skip_deserializing)] u8),
+    }
+
+    let mut queue = PriorityQueue::<u8, Serde<Event>>::new(Options::default()).unwrap();
+    queue.push(1, Serde(Event::Sparse { note: Some(7) })).unwrap();
+    for event in [
+        Event::Tagged(Tagged::Arrive { id: 1 }),
+        Event::Flattened(Flattened { rest: BTreeMap::new() }),
+        Event::Sparse { note: None },
+        Event::Lopsided(1, 2),
+    ] {
+        let error = queue.push(0, Serde(event)).unwrap_err();
+        assert!(matches!(error, Error::Codec(_)) && error.to_string().contains("`untagged`"));
+    }
+    assert_eq!(queue.pop_min().unwrap(), Some((1, Serde(Event::Sparse { note: Some(7) }))));
+    assert!(queue.is_empty());
+}
