@@ -39,10 +39,13 @@ impl Backend {
             Self::Uring => Ok(Box::new(crate::UringBackend::over(file)?)),
             #[allow(unreachable_patterns, reason = "only when every feature is on")]
             missing => {
-                let system = if missing == Self::Uring { "64-bit Linux" } else { "Linux" };
+                let (what, system) = match missing {
+                    Self::Uring => ("io_uring", "64-bit Linux"),
+                    _ => ("mmap", "Linux"),
+                };
                 let reason = format!(
-                    "the {missing} backend needs {system} and the Cargo feature `{missing}`; \
-                     use the file backend"
+                    "{what} is not in this build: the {missing} backend needs {system} and the \
+                     Cargo feature `{missing}`; use the file backend"
                 );
                 Err(io::Error::new(io::ErrorKind::Unsupported, reason))
             }

@@ -136,8 +136,9 @@ mod identity {
 
     #[cfg(windows)]
     pub fn is_at(file: &File, path: &Path) -> io::Result<bool> {
-        use same_file::Handle;
-        Ok(Handle::from_path(path)? == Handle::from_file(file.try_clone()?)?)
+        use winapi_util::{Handle, file::information};
+        let occupant = information(Handle::from_path_any(path)?)?;
+        Ok(occupant.file_index() == information(file)?.file_index())
     }
 
     #[cfg(not(windows))]

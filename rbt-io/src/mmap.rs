@@ -83,9 +83,16 @@ impl MmapBackend {
 
 fn map(file: &File, size: u64, is_read_only: bool) -> io::Result<MmapRaw> {
     let len = size.max(1 << 20).checked_next_power_of_two().and_then(|len| len.try_into().ok());
+    let too_large = || {
+        let reason = "the file does not fit in the address space; use the file backend";
+        io::Error::new(io::ErrorKind::OutOfMemory, reason)
+    };
     let mut options = MmapOptions::new();
-    options.len(len.ok_or(io::ErrorKind::FileTooLarge)?);
-    if is_read_only { options.map_raw_read_only(file) } else { options.map_raw(file) }
+    options.len(len.filter(|&len| len <= isize::MAX as usize).ok_or_else(too_large)?);
+    let map = if is_read_only { options.map_raw_read_only(file) } else { options.map_raw(file) };
+    map.map_err(
+        |error| if error.kind() == io::ErrorKind::OutOfMemory { too_large() } else { error },
+    )
 }
 
 impl IoBackend for MmapBackend {

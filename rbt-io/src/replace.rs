@@ -21,6 +21,9 @@ use crate::{
 /// A crash leaves the old file or the new one at the path, whole. Where the system allows, the
 /// new file has no name until then; elsewhere a crash may leave it behind as `.rbt-*.tmp`.
 ///
+/// It does not lock the old file. Keep that open, and commit nothing more to it, until `finish`.
+/// Windows may refuse to replace a file that is open, so there close it just before.
+///
 /// ```
 /// use rbt_core::{Options, Tree};
 /// use rbt_io::{Backend, OpenOptions, Replacement};

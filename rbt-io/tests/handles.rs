@@ -56,8 +56,14 @@ fn a_commit_to_a_replaced_file_fails() {
             }
             let replacement = Replacement::new(&path).unwrap();
             tree.compact(replacement.backend(OpenOptions::default()).unwrap()).unwrap();
-            replacement.finish().unwrap();
-            assert_refused(commit(&mut tree, 2), "has been replaced");
+            match replacement.finish() {
+                // Not every Windows file system can replace a file that is open.
+                Err(_) if cfg!(windows) => drop(tree),
+                finished => {
+                    finished.unwrap();
+                    assert_refused(commit(&mut tree, 2), "has been replaced");
+                }
+            }
             assert_eq!(open(&path).unwrap().get_many(&[1, 2]).unwrap(), [Some(1), None]);
         }
     }

@@ -11,7 +11,7 @@ use xshell::{Shell, cmd};
 
 const USAGE: &str = "usage: cargo xtask TASK
   bench [ARGS]  measure rbt beside its peers; --help gives the filters
-  ci            formatting, lints, docs, the queue's dependencies, and the tests
+  ci            formatting, lints, docs, dependencies, frozen files, the tests, the portable code
   stress        longer model, crash and fuzz runs, and the budget at 1,000 times its size
   package       package the crates, then install and run the command from them and from git";
 
@@ -49,7 +49,20 @@ fn ci(shell: &Shell) -> Result<()> {
     docs.env("RUSTDOCFLAGS", "-D warnings").run()?;
     check_queue_dependencies(shell)?;
     frozen::check(shell)?;
-    Ok(cmd!(shell, "cargo test").run()?)
+    cmd!(shell, "cargo test").run()?;
+    check_portable_code(shell)
+}
+
+/// Builds `rbt-io` as other systems get it: from std alone, without mmap and io_uring.
+fn check_portable_code(shell: &Shell) -> Result<()> {
+    let _portable = shell.push_env("RBT_PORTABLE", "1");
+    let packages = ["-p", "rbt-io", "-p", "rbt-cli"];
+    cmd!(shell, "cargo clippy --locked {packages...} --all-targets -- -D warnings").run()?;
+    cmd!(shell, "cargo test --locked -p rbt-io").run()?;
+    // Many of the others ask for mmap, or for what only Linux carries over to a new file.
+    let tests =
+        ["a_first_visit", "an_output_may", "in_a_closed_folder", "a_copy_of", "tables_load"];
+    Ok(cmd!(shell, "cargo test --locked -p rbt-cli --test cli -- {tests...}").run()?)
 }
 
 /// A program that embeds only the queue should get little else with it.

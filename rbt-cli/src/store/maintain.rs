@@ -38,9 +38,10 @@ struct Compaction<'a> {
 
 impl Compaction<'_> {
     /// Only a rename will do: a crash while the store was written over would leave no store.
-    fn replace(&mut self) -> Result<Stats> {
+    fn replace(mut self) -> Result<Stats> {
         let replacement = Replacement::new(self.path)?;
         let (stats, keeps_access) = (self.fill(&replacement)?, replacement.keeps_access());
+        let _store = keep_locked(self.store, &replacement)?;
         output::rename(self.path, replacement, true)?;
         warn_unless(keeps_access, self.path);
         Ok(stats)
@@ -49,14 +50,17 @@ impl Compaction<'_> {
     fn copy_to(&mut self, copy: &Path) -> Result<Stats> {
         // Nobody may be using a file that is about to be replaced.
         let lock = || about(copy, OpenOptions::default().create(false).open_file(copy));
-        let _lock = copy.exists().then(lock).transpose()?;
+        let lock = copy.exists().then(lock).transpose()?;
         let target = Target::new(copy, Replacement::for_copy(self.path, copy))?;
         let Some(replacement) = target.replacement() else {
             let staged = tempfile::tempfile().context("cannot make a scratch file; set TMPDIR")?;
             let stats = self.write(FileBackend::new(staged.try_clone()?)?, &staged)?;
+            // A lock on Windows would keep out these writes too.
+            let _lock = lock.filter(|_| !cfg!(windows));
             return Target::finish_by_copy(copy, &staged, true).map(|()| stats);
         };
         let (stats, keeps_access) = (self.fill(replacement)?, replacement.keeps_access());
+        let _lock = keep_locked(lock, replacement)?;
         target.finish(true)?;
         warn_unless(keeps_access, copy);
         Ok(stats)
@@ -74,6 +78,16 @@ impl Compaction<'_> {
         stats.bytes_written += stats.bytes_stored;
         Ok(stats)
     }
+}
+
+/// The old file stays locked until it has been replaced. Windows may refuse to replace an open
+/// file, so there it is closed, once only the rename is left to do.
+fn keep_locked<T>(holder: T, replacement: &Replacement) -> Result<Option<T>> {
+    if cfg!(windows) {
+        replacement.file().sync_all().context("cannot sync the compacted store")?;
+        return Ok(None);
+    }
+    Ok(Some(holder))
 }
 
 fn warn_unless(keeps_access: bool, path: &Path) {

@@ -22,6 +22,7 @@ fn the_budget_fits_resource_limits() {
             "rm -f s; (ulimit {limit}; rbt load s in -S 4G && rbt scan s) | cmp - out"
         ));
     }
+    shell.fails("ulimit -v 50000; rbt scan s --backend mmap", "does not fit in the address space");
 }
 
 #[test]
