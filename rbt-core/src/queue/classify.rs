@@ -5,7 +5,11 @@ use std::ops::Range;
 use super::buffer::Amount;
 use crate::{
     record::{
-        Layout, SHORT_COPY, copy_record, order::is_equal, order::word, sort::first_word, with_width,
+        Layout, SHORT_COPY, copy_record,
+        order::is_equal,
+        order::word,
+        sort::{first_word, overhead},
+        with_width,
     },
     tree::{ROUTED_TOGETHER, Splitter, Splitters},
 };
@@ -24,6 +28,18 @@ pub(super) struct Classifier {
 }
 
 impl Classifier {
+    /// With room for batches of `bytes`. A work area that grew would leave its old memory with the
+    /// allocator of whichever thread it was on.
+    pub fn new(layout: Layout, bytes: usize, fan_out: usize) -> Self {
+        let records = bytes / (layout.width().unwrap_or(1) + overhead(layout));
+        Self {
+            children: Vec::with_capacity(records),
+            lengths: Vec::with_capacity(if overhead(layout) > 0 { records } else { 0 }),
+            grouped: Vec::with_capacity(bytes + SHORT_COPY * fan_out),
+            ..Self::default()
+        }
+    }
+
     /// Groups the records by child. If they all have the same, only returns that.
     ///
     /// A key goes to the last child that can take it, so that equal keys lie oldest first. With
@@ -53,6 +69,10 @@ impl Classifier {
                 W => return self.classify_fixed::<W>(layout, splitters, bytes.as_chunks().0),
                 _ => {}
             );
+        }
+        if let Some(only) = layout.only_record(bytes) {
+            self.route_any(layout, splitters, only.bytes, &ties);
+            return self.children.first().copied().map(usize::from);
         }
         self.route_any(layout, splitters, bytes, &ties);
         let first = usize::from(*self.children.first()?);

@@ -43,8 +43,9 @@ impl Inbox {
 impl RawQueue {
     /// Sends the inbox off, and empties whatever is due.
     pub(super) fn send_inbox(&mut self) -> Result<()> {
+        let goes_alone = self.plan.lanes == 1 || self.plan.is_long(self.inbox.bytes.len());
         self.dispatch()?;
-        if self.plan.lanes == 1 || self.inbox.has_filled_a_child || self.is_combining_due() {
+        if goes_alone || self.inbox.has_filled_a_child || self.is_combining_due() {
             self.deliver_all()?;
             self.empty_due_nodes()?;
         }
@@ -92,25 +93,27 @@ impl RawQueue {
             return Ok(());
         }
         if self.plan.allow_for(amount.bytes, self.tree.store.bytes_stored()) {
-            self.idle_lanes.clear();
             self.drop_sort_buffers();
         }
-        while self.inbox.on_the_way.len() >= self.plan.lanes {
+        let is_long = self.plan.is_long(amount.bytes);
+        while self.inbox.on_the_way.len() >= if is_long { 1 } else { self.plan.lanes } {
             self.deliver_oldest()?;
         }
         let splitters = match self.tree[ROOT].level {
             0 => Splitters::default(),
             _ => self.tree.table(ROOT)?.splitters.clone(),
         };
-        let (layout, mut lane) = (self.layout, self.idle_lanes.pop().unwrap_or_default());
+        let (layout, mut lane) = (self.layout, self.take_lane());
         let sieve = self.combining.as_mut().map(|combining| combining.sieve());
-        let work = if splitters.is_empty() && sieve.is_none() { 0 } else { amount.bytes };
+        let work =
+            if is_long || splitters.is_empty() && sieve.is_none() { 0 } else { amount.bytes };
         if sieve.is_some() {
-            let room = amount.bytes.max(2 * self.plan.run);
+            let room = amount.bytes.max(self.plan.batch_room());
             lane.buffer.ensure(room, self.tree.store.device.alignment);
         }
         mem::swap(&mut lane.pushed, &mut self.inbox.bytes);
-        (lane.amount, self.inbox.records) = (amount, 0);
+        self.inbox.bytes.reserve_exact(self.plan.batch_room());
+        (lane.amount, lane.is_long, self.inbox.records) = (amount, is_long, 0);
         let routed = self.start(Task::Short, work, move || {
             let sightings = sieve.map(|sieve| sieve.sift(layout, &mut lane)).unwrap_or_default();
             lane.classify(|classifier, bytes| {

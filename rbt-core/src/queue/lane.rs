@@ -17,6 +17,8 @@ pub(super) struct Lane {
     pub pushed: Vec<u8>,
     pub buffer: IoBuffer,
     pub amount: Amount,
+    /// See [`Plan::is_long`](super::plan::Plan::is_long).
+    pub is_long: bool,
     pub classifier: Classifier,
     /// The index of the child that takes the whole batch, if one does.
     pub only_child: Option<usize>,
@@ -72,9 +74,16 @@ impl RawQueue {
         buffer.append(store, bytes, records, |sum| sum.weight(overhead) <= limit);
     }
 
+    pub(super) fn take_lane(&mut self) -> Lane {
+        let (room, fan_out) = (self.plan.batch_room(), self.plan.limits.fan_out);
+        let fresh =
+            || Lane { classifier: Classifier::new(self.layout, room, fan_out), ..Lane::default() };
+        self.idle_lanes.pop().unwrap_or_else(fresh)
+    }
+
     pub(super) fn release_lane(&mut self, mut lane: Lane) {
         lane.pushed.clear();
-        if self.idle_lanes.len() < self.plan.lanes {
+        if !lane.is_long {
             self.idle_lanes.push(lane);
         }
     }

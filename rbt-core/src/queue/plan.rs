@@ -16,12 +16,19 @@ const LARGEST_RUN: usize = 512 << 10;
 const LARGEST_LEAF: usize = 16 << 20;
 /// Leaves are made smaller for the sake of more threads, but not smaller than this.
 const SHARED_LEAF: usize = 4 << 20;
+/// The front, and a sort's input and output.
+const FEWEST_LEAF_BUFFERS: usize = 3;
+/// Enough for two threads never to wait, and had if each can hold [`SMALLEST_SHARED_LEAF`].
+const LEAF_BUFFERS_FOR_TWO: usize = 5;
+const SMALLEST_SHARED_LEAF: usize = 512 << 10;
 /// Below this, a job is done sooner than it is handed to another thread.
 pub(super) const WORTH_A_THREAD: usize = 48 << 10;
 /// A lane has a buffer for pushed records, one for fetched records, and one to group them in.
 const BUFFERS_PER_LANE: usize = 3;
 /// The inbox, and two in which samples are drawn and late records sorted.
 const OTHER_BATCH_BUFFERS: usize = 3;
+/// The allocator keeps some of what is freed: about one byte of the budget in this many.
+const LOST_ONE_IN: usize = 32;
 /// From this many budgets on, the tables of a deep path and the map of free space count.
 const FAR_BEYOND: u64 = 32;
 
@@ -75,12 +82,19 @@ impl Plan {
             limits.table_memory = tables.max(limits.largest_table);
         }
 
-        let affordable = (memory / 2 / SHARED_LEAF).max(if memory >= 8 << 20 { 5 } else { 3 });
-        let leaf_buffers = affordable.min(threads.saturating_mul(2).saturating_add(1));
-        let leaves = memory / 32 * (9 + leaf_buffers.min(7));
+        let leaf_buffers = match memory / 2 / SMALLEST_SHARED_LEAF > LEAF_BUFFERS_FOR_TWO {
+            true => (memory / 2 / SHARED_LEAF).max(LEAF_BUFFERS_FOR_TWO),
+            false => FEWEST_LEAF_BUFFERS,
+        };
+        let leaf_buffers = leaf_buffers.min(threads.saturating_mul(2).saturating_add(1));
+        let leaves = match leaf_buffers {
+            FEWEST_LEAF_BUFFERS => memory / 8 * 3,
+            ..=LEAF_BUFFERS_FOR_TWO => memory / 16 * 7,
+            _ => memory / 2,
+        };
         let leaf = (leaves / leaf_buffers).min(node / 4).min(LARGEST_LEAF);
         let run = (leaf / 8).min(LARGEST_RUN);
-        let lanes = if threads > 1 { threads.saturating_add(2) } else { 1 };
+        let lanes = if threads > 1 { threads.saturating_add(1) } else { 1 };
         let mut plan = Self {
             geometry: Geometry { block_size, page_size, batch_size: (node / 24).min(4 << 20) },
             limits,
@@ -96,36 +110,46 @@ impl Plan {
             sorts: leaf_buffers.saturating_sub(threads).max((leaf_buffers - 1) / 2),
             leaf_buffers,
             longest_batch: run,
-            bookkeeping: tables,
+            bookkeeping: tables + memory / LOST_ONE_IN,
             memory,
         };
         plan.leave_the_rest_to_pages();
         plan
     }
 
+    /// Whether a batch has a record that takes it well beyond a run. Such a batch goes alone, on
+    /// the caller's thread, and its buffers are not kept: each lane and each thread's allocator
+    /// would otherwise come to hold its size.
+    pub fn is_long(&self, batch_len: usize) -> bool {
+        batch_len > self.batch_room()
+    }
+
+    /// The size of a buffer for a batch, with its last record or the padding of its runs.
+    pub fn batch_room(&self) -> usize {
+        self.run + self.run / 8
+    }
+
     /// Makes room for a batch of `batch_len` bytes, in a tree that has stored `stored`. Returns
-    /// whether that took lanes or sorts away, whose buffers must then go.
+    /// whether that took sorts away, whose buffers must then go.
     pub fn allow_for(&mut self, batch_len: usize, stored: u64) -> bool {
-        let before = (self.lanes, self.leaf_buffers);
-        if batch_len > 2 * self.run {
-            self.longest_batch = self.longest_batch.max(batch_len);
-            self.lanes = self.lanes.min(self.memory / 8 / (BUFFERS_PER_LANE * batch_len)).max(1);
-        }
+        let before = self.leaf_buffers;
+        self.longest_batch = self.longest_batch.max(batch_len);
         if batch_len > self.leaf {
-            (self.leaf_buffers, self.sorts) = (3, 1);
+            (self.leaf_buffers, self.sorts) = (FEWEST_LEAF_BUFFERS, 1);
         }
         if stored / FAR_BEYOND > self.memory as u64 {
-            self.bookkeeping = self.memory / 8;
+            self.bookkeeping = self.memory / 8 + self.memory / LOST_ONE_IN;
         }
         self.leave_the_rest_to_pages();
-        before != (self.lanes, self.leaf_buffers)
+        before != self.leaf_buffers
     }
 
     /// The pool only shrinks, as memory that has been used is seldom given back to the system.
     fn leave_the_rest_to_pages(&mut self) {
-        let batches = (BUFFERS_PER_LANE * self.lanes + OTHER_BATCH_BUFFERS) * self.longest_batch;
+        let batches = BUFFERS_PER_LANE * ((self.lanes - 1) * self.run + self.longest_batch)
+            + OTHER_BATCH_BUFFERS * self.longest_batch;
         let leaves = self.leaf_buffers * self.leaf.max(self.longest_batch);
-        let rest = self.memory.saturating_sub(batches + leaves + self.bookkeeping);
+        let rest = self.memory.saturating_sub(batches + leaves + self.heap + self.bookkeeping);
         self.pool = self.pool.min(rest.max(self.node / 4));
     }
 }

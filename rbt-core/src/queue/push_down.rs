@@ -5,7 +5,12 @@
 
 use std::{collections::VecDeque, mem};
 
-use super::{RawQueue, buffer::Runs, fetch::Fetch, lane::Lane};
+use super::{
+    RawQueue,
+    buffer::{Run, Runs},
+    fetch::Fetch,
+    lane::Lane,
+};
 use crate::{
     Result,
     store::{Promise, Task},
@@ -106,7 +111,11 @@ impl RawQueue {
         self.tree.table_mut(id)?;
         loop {
             let started: usize = routing.iter().map(|(runs, _)| runs).sum();
-            if routing.len() < self.plan.lanes && started < self.tree[id].buffer.iter().len() {
+            let is_long = |run: &Run| self.plan.is_long(run.amount().bytes);
+            let runs = self.tree[id].buffer.iter();
+            let has_more = started < runs.len();
+            let lanes = if runs.take(started + 1).any(is_long) { 1 } else { self.plan.lanes };
+            if has_more && routing.len() < lanes {
                 routing.push_back(self.route_runs(id, started)?);
                 continue;
             }
@@ -122,13 +131,14 @@ impl RawQueue {
     fn route_runs(&mut self, id: NodeId, skip: usize) -> Result<Batch> {
         let (layout, is_in_mid_split) = (self.layout, self.tree[id].level == 0);
         let splitters = self.tree.table(id)?.splitters.clone();
-        let mut lane = self.idle_lanes.pop().unwrap_or_default();
+        let mut lane = self.take_lane();
         let (buffer, store) = self.tree.buffer_and_store(id);
         let runs = buffer.iter().skip(skip);
         let count = Runs::count_within(runs.clone(), self.overhead, self.plan.run);
-        let room = 2 * self.plan.run;
+        let room = self.plan.batch_room();
         let fetch = Fetch::plan(store, runs.take(count), mem::take(&mut lane.buffer), room);
-        lane.amount = fetch.amount;
+        (lane.amount, lane.is_long) = (fetch.amount, self.plan.is_long(fetch.amount.bytes));
+        let work = if lane.is_long { 0 } else { self.tree[id].buffer.amount().bytes };
         let job = move || {
             let result;
             (lane.buffer, result) = fetch.finish();
@@ -139,7 +149,7 @@ impl RawQueue {
             }
             (lane, result)
         };
-        Ok((count, self.start(Task::Short, self.tree[id].buffer.amount().bytes, job)))
+        Ok((count, self.start(Task::Short, work, job)))
     }
 
     /// Moves the `count` oldest runs of `id`, which have been routed in `lane`, to its children.

@@ -55,10 +55,10 @@ impl<K: Codec, V: Codec> Records<K, V> {
 }
 
 impl RawQueue {
-    /// No records yet. The types are those that the queue was made for.
-    pub fn records<K, V>(&self) -> Records<K, V> {
+    /// No records yet, and room for `size` bytes. The types are those that the queue was made for.
+    pub fn records<K, V>(&self, size: usize) -> Records<K, V> {
         Records {
-            bytes: Vec::new(),
+            bytes: Vec::with_capacity(size),
             parts: VecDeque::new(),
             last_part: Amount::default(),
             part_weight: self.plan.run / PARTS_PER_RUN,

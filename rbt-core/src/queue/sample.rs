@@ -52,8 +52,10 @@ impl Sampler<'_> {
     }
 
     fn pick_from(&mut self, mut run: &[u8], rng: &mut SmallRng) {
+        let only = || self.layout.only_record(run).map(|only| only.bytes.len());
+        let width = self.layout.width().or_else(only);
         loop {
-            if let Some(width) = self.layout.width() {
+            if let Some(width) = width {
                 let skipped = (self.next / (width + self.overhead)).min(run.len() / width);
                 self.next -= skipped * (width + self.overhead);
                 run = &run[skipped * width..];
@@ -91,7 +93,7 @@ impl RawQueue {
             let arena = Bump::new();
             let mut sample = self.draw_sample(leaf, pieces, key_limit, &arena)?;
             sample.sort_unstable_by(|a, b| compare(a, b));
-            let splitters = quantiles(&sample, pieces);
+            let splitters = quantiles(self.layout, &sample, pieces);
             if !splitters.windows(2).any(|pair| pair[0].len() == key_limit && pair[0] == pair[1]) {
                 return Ok(splitters);
             }
@@ -119,7 +121,7 @@ impl RawQueue {
             let scratch = mem::take(&mut self.scratch);
             let result;
             (self.scratch, result) =
-                Fetch::plan(store, std::iter::once(run), scratch, 2 * self.plan.run).finish();
+                Fetch::plan(store, std::iter::once(run), scratch, self.plan.batch_room()).finish();
             result?;
             let bytes = &self.scratch[..run.amount().bytes];
             if index == 0 {
@@ -132,21 +134,36 @@ impl RawQueue {
 }
 
 /// Cuts a sorted sample evenly. A key that fills a whole piece is given twice, which makes a child
-/// for that key alone. So there is always a cut that parts the leaf, or isolates its only key.
-fn quantiles(sample: &[&[u8]], pieces: usize) -> Vec<Splitter> {
+/// for that key alone. So there is always a cut that parts the leaf, or isolates its only key. The
+/// key after it is a cut too, so that its later records never have to be parted from others.
+fn quantiles(layout: Layout, sample: &[&[u8]], pieces: usize) -> Vec<Splitter> {
     let Some(&(mut previous)) = sample.first() else { return Vec::new() };
     let pieces = pieces.min(sample.len()).max(2);
-    let mut splitters: Vec<Splitter> = Vec::new();
+    let (mut splitters, mut tied): (Vec<Splitter>, _) = (Vec::new(), None);
     for key in (1..pieces).map(|piece| sample[piece * sample.len() / pieces]) {
         if key != previous {
             let below = sample[sample.partition_point(|&other| other < key) - 1];
-            splitters.push(separator(below, key).into());
-        } else if !matches!(&splitters[..], [.., a, b] if a == b && **b == *key) {
-            splitters.pop();
+            let cut = separator(below, key);
+            if splitters.last().is_none_or(|last| **last < *cut) {
+                splitters.push(cut.into());
+            }
+        } else if tied.replace(key) != Some(key) {
+            let is_fence = matches!(&splitters[..], [.., a, b, _] if a == b);
+            splitters.pop_if(|last| !is_fence || **last == *key);
             let tie = Splitter::from(key);
             splitters.extend([tie.clone(), tie]);
+            splitters.extend(successor(layout, key).filter(|next| sample.last() >= Some(&&**next)));
         }
         previous = key;
     }
     splitters
+}
+
+/// The least key above `key`, if there is one.
+fn successor(layout: Layout, key: &[u8]) -> Option<Splitter> {
+    if !layout.has_narrow_keys() {
+        return Some([key, &[0]].concat().into());
+    }
+    let last = key.iter().rposition(|&byte| byte < u8::MAX)?;
+    Some([&key[..last], &[key[last] + 1]].concat().into())
 }

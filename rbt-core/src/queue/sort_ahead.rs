@@ -134,7 +134,7 @@ impl RawQueue {
 
     /// Full-size buffers cost nothing until they are touched, and then never have to grow.
     fn room_for(&self, amount: Amount) -> usize {
-        (self.plan.leaf + self.plan.leaf / 4).max(amount.weight(self.overhead) + size_of::<Entry>())
+        (self.plan.leaf + self.plan.leaf / 8).max(amount.weight(self.overhead) + size_of::<Entry>())
     }
 
     /// Merges the `early` records of a leaf, which lie `sorted`, with those that came after.

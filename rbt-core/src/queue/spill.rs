@@ -9,6 +9,8 @@ impl RawQueue {
     /// While deletemin is at work a failed write is let pass, up to four nodes' worth of pages:
     /// popping is how a full disk gets room again.
     pub(super) fn make_pages_available(&mut self) -> Result<()> {
+        let store = &mut self.tree.store;
+        store.pool.prepare(&store.worker, self.plan.pool);
         let result = self.spill();
         let may_overdraw = self.is_popping
             && self.tree.store.pool.bytes_lent() < self.plan.pool + 4 * self.plan.node;

@@ -168,12 +168,33 @@ impl Layout {
     }
 
     #[inline(always)]
-    pub fn records(self, mut bytes: &[u8]) -> impl Iterator<Item = Record<'_>> {
-        std::iter::from_fn(move || {
-            let record = self.first(bytes)?;
-            bytes = &bytes[record.bytes.len()..];
-            Some(record)
-        })
+    pub fn records(self, bytes: &[u8]) -> impl Iterator<Item = Record<'_>> {
+        Parser { layout: self, bytes }
+    }
+
+    /// The record that `bytes` repeat, if they hold no other. Text often has one word a million times.
+    #[inline]
+    pub fn only_record(self, bytes: &[u8]) -> Option<Record<'_>> {
+        let first = self.first(bytes)?;
+        let len = first.bytes.len();
+        (bytes[len..] == bytes[..bytes.len() - len]).then_some(first)
+    }
+}
+
+/// A closure in its place would not always be inlined.
+struct Parser<'a> {
+    layout: Layout,
+    bytes: &'a [u8],
+}
+
+impl<'a> Iterator for Parser<'a> {
+    type Item = Record<'a>;
+
+    #[inline(always)]
+    fn next(&mut self) -> Option<Record<'a>> {
+        let record = self.layout.first(self.bytes)?;
+        self.bytes = &self.bytes[record.bytes.len()..];
+        Some(record)
     }
 }
 

@@ -104,6 +104,9 @@ pub(crate) fn sort_records(
     count: usize,
     output: &mut [u8],
 ) {
+    if layout.only_record(&input[..len]).is_some() {
+        return output[..len].copy_from_slice(&input[..len]);
+    }
     let key_len = layout.key.0.unwrap_or(0);
     with_width!(layout,
         W => sort_fixed::<W>(input[..len].as_chunks_mut().0, output[..len].as_chunks_mut().0, key_len),

@@ -74,9 +74,13 @@ impl<'a> Reader<'a> {
         self.varint()?.try_into().ok()
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn bytes(&mut self) -> Option<&'a [u8]> {
-        let len = self.varint_as()?;
+        let len;
+        (len, self.0) = match *self.0 {
+            [short @ ..0x80, ref rest @ ..] => (short.into(), rest),
+            _ => long_length(self.0)?,
+        };
         self.take(len)
     }
 
@@ -95,4 +99,11 @@ impl<'a> Reader<'a> {
         let mut reader = Self(bytes);
         parse(&mut reader).filter(|_| reader.0.is_empty())
     }
+}
+
+/// Out of line, and by value, so that a loop over short records keeps its reader in registers.
+#[inline(never)]
+fn long_length(bytes: &[u8]) -> Option<(usize, &[u8])> {
+    let mut reader = Reader(bytes);
+    Some((reader.varint_as()?, reader.0))
 }
