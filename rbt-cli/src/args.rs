@@ -69,9 +69,9 @@ pub fn protect_equals_sign(args: impl Iterator<Item = OsString>) -> impl Iterato
     args.flat_map(move |arg| {
         is_past_options |= arg == "--";
         let flags = arg.to_str().and_then(|arg| arg.strip_prefix('-')?.strip_suffix("t="));
-        match flags
-            .filter(|flags| !is_past_options && flags.chars().all(|flag| "nrsuz".contains(flag)))
-        {
+        match flags.filter(|flags| {
+            !is_past_options && flags.chars().all(|flag| "bcCdfghimMnrRsuVz".contains(flag))
+        }) {
             Some(flags) => vec![format!("-{flags}t").into(), "=".into()],
             None => vec![arg],
         }

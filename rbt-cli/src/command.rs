@@ -19,8 +19,8 @@ use crate::{
   rbt load pages.rbt pages.tsv
   rbt get pages.rbt example.org
 
-Exit status: 0 on success, 1 if `get` finds a key absent, 2 on an error, and 3 on an error that came
-after a file had been replaced.")]
+Exit status: 0 on success, 1 if `get` finds a key absent or `sort -c` a line out of order, 2 on an
+error, and 3 on an error that came after a file had been replaced.")]
 pub struct Cli {
     #[command(subcommand)]
     pub command: Command,
@@ -31,7 +31,7 @@ pub struct Cli {
 #[derive(Subcommand)]
 pub enum Command {
     /// Sort lines, with the output of `LC_ALL=C sort`
-    // To sort, `-h` is an order that rbt does not have. It must not pass for a request for help.
+    // To sort, `-h` is an order.
     #[command(
         disable_help_flag = true,
         after_help = "Examples:

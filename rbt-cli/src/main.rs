@@ -25,13 +25,13 @@ use crate::{
 /// What a command that has not failed reports.
 struct Outcome {
     stats: Stats,
-    /// Whether a key that `get` was asked for is absent.
-    is_incomplete: bool,
+    /// Whether a key that `get` was asked for is absent, or `sort -c` found disorder.
+    is_negative: bool,
 }
 
 impl From<Stats> for Outcome {
     fn from(stats: Stats) -> Self {
-        Self { stats, is_incomplete: false }
+        Self { stats, is_negative: false }
     }
 }
 
@@ -46,7 +46,7 @@ fn main() -> ExitCode {
             if cli.common.stats {
                 report(stats_json(&outcome.stats));
             }
-            ExitCode::from(u8::from(outcome.is_incomplete))
+            ExitCode::from(u8::from(outcome.is_negative))
         }
         Err(error) if error.is::<output::Closed>() => ExitCode::SUCCESS,
         Err(error) => {
@@ -58,7 +58,7 @@ fn main() -> ExitCode {
 
 fn run(Cli { command, common }: &Cli) -> Result<Outcome> {
     Ok(match command {
-        Command::Sort(args) => sort::run(args, common)?.into(),
+        Command::Sort(args) => sort::run(args, common)?,
         Command::Load(args) => store::load(args, common)?.into(),
         Command::Apply(args) => store::apply(args, common)?.into(),
         Command::Get { store, keys } => store::get(store, keys, common)?,

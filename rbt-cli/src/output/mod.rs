@@ -89,7 +89,12 @@ impl Output {
 
     #[inline]
     pub fn end_line(&mut self, terminator: u8) -> Result<()> {
-        self.buffer.push(terminator);
+        self.append(&[terminator])
+    }
+
+    #[inline]
+    pub fn append(&mut self, bytes: &[u8]) -> Result<()> {
+        self.buffer.extend_from_slice(bytes);
         if self.buffer.len() >= BUFFER {
             self.write(self.buffer.len() / BUFFER * BUFFER)
         } else {

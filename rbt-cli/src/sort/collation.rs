@@ -1,145 +1,145 @@
 //! Turns a line into a record whose key, compared as bytes, gives the order that was asked for.
 //!
-//! The key is each `-k` part in turn, encoded so that none is a prefix of another, and then the
-//! line itself to break ties. Inverting a part's bytes reverses its order.
+//! The key is the encoding of each `-k` part in turn. The line follows it to break ties, or else is
+//! the value; in both cases without the text that the parts hold.
+//!
+//! | | key | value |
+//! |---|---|---|
+//! | no parts | the line | |
+//! | ties are broken | the parts, the rest of the line | the length of the parts, notes on the cuts |
+//! | `-s`, `-u` | the parts | the length of the notes, the notes, the rest of the line |
+
+use anyhow::Result;
 
 use super::{
     SortArgs,
-    key_spec::{Comparison, KeySpec, leading_blanks},
+    comparison::{Filter, Order},
+    cuts::{Cut, cut, put_number, restore, take_number},
+    key_spec::KeySpec,
+    order::{Encoder, invert},
 };
 
 pub struct Collation {
     keys: Vec<KeySpec>,
     separator: Option<u8>,
-    terminator: u8,
+    encoder: Encoder,
     is_reverse: bool,
-    /// Whether the line ends the key. If not, it is the value.
     breaks_ties: bool,
+}
+
+/// A thread's room to work in.
+#[derive(Default)]
+pub struct Workspace {
     key: Vec<u8>,
-    line_start: [u8; 4],
+    value: Vec<u8>,
+    text: Vec<u8>,
+    notes: Vec<u8>,
+    cuts: Vec<Cut>,
 }
 
 impl Collation {
-    pub fn new(args: &SortArgs, terminator: u8) -> Self {
-        let global = Comparison {
-            is_numeric: args.numeric_sort,
+    /// `seed` is called only if a key is shuffled.
+    pub fn new(args: &SortArgs, seed: impl FnOnce() -> Result<u64>) -> Result<Self> {
+        let keys = args.keys()?;
+        let shuffles = keys.iter().any(|key| key.comparison.order == Order::Random);
+        let terminator = if args.zero_terminated { 0 } else { b'\n' };
+        Ok(Self {
+            separator: args.separator(),
+            encoder: Encoder { terminator, seed: if shuffles { seed()? } else { 0 } },
             is_reverse: args.reverse,
-            folds_case: false,
-        };
-        let whole_line = (args.keys.is_empty() && args.numeric_sort).then(KeySpec::default);
-        let keys: Vec<KeySpec> =
-            args.keys.iter().copied().chain(whole_line).map(|key| key.or_global(global)).collect();
-        let breaks_ties = keys.is_empty() || !(args.stable || args.unique);
-        let (separator, is_reverse) = (args.separator(), args.reverse);
-        Self {
+            breaks_ties: keys.is_empty() || !(args.stable || args.unique),
             keys,
-            separator,
-            terminator,
-            is_reverse,
-            breaks_ties,
-            key: Vec::new(),
-            line_start: [0; 4],
-        }
+        })
+    }
+
+    #[inline]
+    pub fn terminator(&self) -> u8 {
+        self.encoder.terminator
+    }
+
+    /// Whether a line is its own key.
+    #[inline]
+    pub fn is_plain(&self) -> bool {
+        self.keys.is_empty() && !self.is_reverse
     }
 
     /// The key and value for a line.
-    #[inline]
-    pub fn encode<'a>(&'a mut self, line: &'a [u8]) -> (&'a [u8], &'a [u8]) {
-        if self.keys.is_empty() && !self.is_reverse {
+    #[inline(always)]
+    pub fn encode<'a>(&self, line: &'a [u8], room: &'a mut Workspace) -> (&'a [u8], &'a [u8]) {
+        if self.is_plain() {
             return (line, &[]);
         }
-        self.key.clear();
-        for spec in &self.keys {
-            let (text, start) = (spec.pick(line, self.separator), self.key.len());
-            match spec.comparison {
-                Comparison { is_numeric: true, .. } => put_number(&mut self.key, text),
-                Comparison { folds_case: true, .. } => put_text(
-                    &mut self.key,
-                    text.iter().map(u8::to_ascii_uppercase),
-                    self.terminator,
-                ),
-                _ => put_text(&mut self.key, text.iter().copied(), self.terminator),
-            }
-            if spec.comparison.is_reverse {
-                invert(&mut self.key[start..]);
-            }
+        self.encode_in(line, room);
+        (&room.key, &room.value)
+    }
+
+    fn encode_in(&self, line: &[u8], room: &mut Workspace) {
+        self.encode_parts(line, room);
+        let Workspace { key, value, text, notes, cuts } = room;
+        let mut rest = line;
+        value.clear();
+        notes.clear();
+        if !cuts.is_empty() {
+            cut(line, cuts, text, notes);
+            rest = text;
+        }
+        if !self.keys.is_empty() {
+            put_number(value, if self.breaks_ties { key.len() } else { notes.len() });
+            value.extend_from_slice(notes);
         }
         if !self.breaks_ties {
-            return (&self.key, line);
-        }
-        let start = self.key.len();
-        if self.is_reverse {
-            put_text(&mut self.key, line.iter().copied(), self.terminator);
-            invert(&mut self.key[start..]);
+            value.extend_from_slice(rest);
+        } else if self.is_reverse {
+            let start = key.len();
+            self.encoder.put_text(key, rest);
+            invert(&mut key[start..]);
         } else {
-            self.key.extend_from_slice(line);
+            key.extend_from_slice(rest);
         }
-        self.line_start = (start as u32).to_le_bytes();
-        (&self.key, &self.line_start[..4 - (start as u32).leading_zeros() as usize / 8])
+    }
+
+    #[inline]
+    fn encode_parts(&self, line: &[u8], Workspace { key, text, cuts, .. }: &mut Workspace) {
+        key.clear();
+        cuts.clear();
+        for spec in &self.keys {
+            let (in_line, key_start) = (spec.pick(line, self.separator), key.len());
+            let comparison = spec.comparison;
+            self.encoder.put(
+                key,
+                comparison.order,
+                comparison.prepare(&line[in_line.clone()], text),
+            );
+            if comparison.is_reverse {
+                invert(&mut key[key_start..]);
+            }
+            if comparison.order == Order::Text && comparison.filter == Filter::All {
+                cuts.push(Cut { in_line, key_start, comparison });
+            }
+        }
     }
 
     /// Appends the line that gave this key and value.
-    #[inline]
-    pub fn decode(&self, key: &[u8], value: &[u8], out: &mut Vec<u8>) {
-        if !self.breaks_ties {
-            return out.extend_from_slice(value);
+    #[inline(always)]
+    pub fn decode(&self, key: &[u8], value: &[u8], room: &mut Workspace, out: &mut Vec<u8>) {
+        match (self.keys.is_empty(), self.is_reverse) {
+            (true, false) => out.extend_from_slice(key),
+            (true, true) => self.encoder.take_text(out, &key[..key.len() - 1], true),
+            (false, _) => self.decode_parts(key, value, room, out),
         }
-        let line =
-            &key[value.iter().rev().fold(0, |start, &byte| start << 8 | usize::from(byte))..];
-        if self.is_reverse {
-            let terminator = self.terminator;
-            out.extend(
-                line[..line.len() - 1].iter().map(|byte| !byte - u8::from(!byte <= terminator)),
-            );
+    }
+
+    fn decode_parts(&self, key: &[u8], mut value: &[u8], room: &mut Workspace, out: &mut Vec<u8>) {
+        let len = take_number(&mut value);
+        let (notes, rest) = if !self.breaks_ties {
+            value.split_at(len)
+        } else if self.is_reverse {
+            room.text.clear();
+            self.encoder.take_text(&mut room.text, &key[len..key.len() - 1], true);
+            (value, &room.text[..])
         } else {
-            out.extend_from_slice(line);
-        }
-    }
-}
-
-#[inline]
-fn invert(bytes: &mut [u8]) {
-    bytes.iter_mut().for_each(|byte| *byte = !*byte);
-}
-
-/// No line holds the terminator, so the bytes below it can move up one and leave zero for an end.
-#[inline]
-fn put_text(out: &mut Vec<u8>, text: impl Iterator<Item = u8>, terminator: u8) {
-    out.extend(text.map(|byte| byte + u8::from(byte < terminator)));
-    out.push(0);
-}
-
-/// A decimal number of any length: a byte for its sign and its count of whole digits, then its
-/// digits, two to a byte. What is no number is zero.
-#[inline]
-fn put_number(out: &mut Vec<u8>, text: &[u8]) {
-    const ZERO: u8 = 0x80;
-    let digits = |text: &[u8]| text.iter().take_while(|byte| byte.is_ascii_digit()).count();
-    let text = &text[leading_blanks(text)..];
-    let (is_negative, text) = text.strip_prefix(b"-").map_or((false, text), |rest| (true, rest));
-    let text = &text[text.iter().take_while(|&&byte| byte == b'0').count()..];
-    let (whole, rest) = text.split_at(digits(text));
-    let fraction = rest.strip_prefix(b".").map_or(&[][..], |rest| &rest[..digits(rest)]);
-    let fraction =
-        &fraction[..fraction.iter().rposition(|&byte| byte != b'0').map_or(0, |last| last + 1)];
-    if whole.is_empty() && fraction.is_empty() {
-        return out.push(ZERO);
-    }
-    let start = out.len();
-    out.push(ZERO + 1 + whole.len().min(0x7E) as u8);
-    if whole.len() >= 0x7E {
-        out.extend_from_slice(&(whole.len() as u32).to_be_bytes());
-    }
-    // A digit is its value plus one, so that a zero can end the number.
-    let mut nibbles = whole.iter().chain(fraction).map(|digit| digit - b'0' + 1);
-    loop {
-        let (high, low) = (nibbles.next().unwrap_or(0), nibbles.next().unwrap_or(0));
-        out.push(high << 4 | low);
-        if low == 0 {
-            break;
-        }
-    }
-    if is_negative {
-        invert(&mut out[start..]);
+            (value, &key[len..])
+        };
+        restore(self.encoder, key, rest, notes, out);
     }
 }

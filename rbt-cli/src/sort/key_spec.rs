@@ -1,14 +1,8 @@
 //! A `-k` definition, and the part of a line that it picks.
 
-use std::str::FromStr;
+use std::{ops::Range, str::FromStr};
 
-/// How a key's text is compared.
-#[derive(Clone, Copy, Default, PartialEq)]
-pub struct Comparison {
-    pub is_numeric: bool,
-    pub is_reverse: bool,
-    pub folds_case: bool,
-}
+use super::comparison::{Comparison, leading_blanks};
 
 #[derive(Clone, Copy, Default)]
 struct Position {
@@ -31,20 +25,20 @@ impl FromStr for KeySpec {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
-        let mut comparison = Comparison::default();
+        let mut letters = String::new();
         let (start, end) =
             text.split_once(',').map_or((text, None), |(start, end)| (start, Some(end)));
-        let mut start = parse_position(start, 1, &mut comparison)?;
+        let mut start = parse_position(start, 1, &mut letters)?;
         start.offset = start.offset.checked_sub(1).ok_or("characters are counted from 1")?;
-        let end = end.map(|end| parse_position(end, 0, &mut comparison)).transpose()?;
-        Ok(Self { start, end, comparison })
+        let end = end.map(|end| parse_position(end, 0, &mut letters)).transpose()?;
+        Ok(Self { start, end, comparison: Comparison::of(&letters)? })
     }
 }
 
 fn parse_position(
     text: &str,
     default_offset: usize,
-    comparison: &mut Comparison,
+    letters: &mut String,
 ) -> Result<Position, String> {
     let (numbers, options) =
         text.split_at(text.find(|c: char| c.is_alphabetic()).unwrap_or(text.len()));
@@ -59,28 +53,8 @@ fn parse_position(
         None => (number(numbers)?, default_offset),
     };
     let field = field.checked_sub(1).ok_or("fields are counted from 1")?;
-    let mut position = Position { field, offset, skips_blanks: false };
-    for option in options.chars() {
-        match option {
-            'b' => position.skips_blanks = true,
-            'f' => comparison.folds_case = true,
-            'n' => comparison.is_numeric = true,
-            'r' => comparison.is_reverse = true,
-            _ => return Err(format!("the option `{option}` is not supported; b, f, n and r are")),
-        }
-    }
-    Ok(position)
-}
-
-/// A newline can be inside a line only with `-z`.
-#[inline]
-fn is_blank(byte: &u8) -> bool {
-    matches!(byte, b' ' | b'\t' | b'\n')
-}
-
-#[inline]
-pub fn leading_blanks(text: &[u8]) -> usize {
-    text.iter().take_while(|byte| is_blank(byte)).count()
+    letters.extend(options.chars().filter(|&letter| letter != 'b'));
+    Ok(Position { field, offset, skips_blanks: options.contains('b') })
 }
 
 /// Where the field that starts at `start` ends. Without a separator it takes the blanks before it.
@@ -118,15 +92,20 @@ impl Position {
 }
 
 impl KeySpec {
-    /// A key with no options of its own takes the global ones.
-    pub fn or_global(self, global: Comparison) -> Self {
+    /// A key with none of its own takes the global ones.
+    pub fn has_options(&self) -> bool {
         let skips_blanks = self.start.skips_blanks || self.end.is_some_and(|end| end.skips_blanks);
-        let has_options = skips_blanks || self.comparison != Comparison::default();
-        if has_options { self } else { Self { comparison: global, ..self } }
+        skips_blanks || self.comparison != Comparison::default()
     }
 
+    pub fn with_options(self, comparison: Comparison, skips_blanks: bool) -> Self {
+        let set = |position| Position { skips_blanks, ..position };
+        Self { start: set(self.start), end: self.end.map(set), comparison }
+    }
+
+    /// The key's place in the line. Its start depends on no byte after the one that it is at.
     #[inline]
-    pub fn pick<'a>(&self, line: &'a [u8], separator: Option<u8>) -> &'a [u8] {
+    pub fn pick(&self, line: &[u8], separator: Option<u8>) -> Range<usize> {
         let first_field = skip_fields(line, 0, self.start.field, separator);
         let end = self.end.map_or(line.len(), |end| {
             let last_field = match end.field.checked_sub(self.start.field) {
@@ -139,6 +118,6 @@ impl KeySpec {
                 end.within(line, last_field)
             }
         });
-        line.get(self.start.within(line, first_field)..end).unwrap_or_default()
+        self.start.within(line, first_field).min(end)..end
     }
 }

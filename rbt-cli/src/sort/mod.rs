@@ -1,120 +1,118 @@
 //! `rbt sort`.
 
 mod args;
+mod blocks;
 mod collation;
+mod comparison;
+mod cuts;
+mod file_list;
 mod key_spec;
+mod order;
+mod pipeline;
+mod presorted;
+mod value;
+
+use std::{
+    fs::File,
+    hash::{BuildHasher, RandomState},
+    io::Read,
+    thread::available_parallelism,
+};
 
 use anyhow::{Context, Result, ensure};
 pub use args::SortArgs;
-use rbt_pq::{Options, Sorted, Sorter, Stats};
+use rbt_pq::{Options, Stats};
 
-use self::collation::Collation;
+use self::{collation::Collation, pipeline::Pipeline, value::Value};
 use crate::{
+    Outcome,
     args::Common,
     budget,
-    input::{Input, Inputs, Lines, has_utf16_mark},
-    output::Output,
+    input::{Inputs, has_utf16_mark},
+    output::{Output, stdout_may_be_shown},
     terminal,
 };
 
-struct Job {
-    collation: Collation,
-    terminator: u8,
-    line_limit: usize,
-    bytes: u64,
-}
-
-pub fn run(args: &SortArgs, common: &Common) -> Result<Stats> {
+pub fn run(args: &SortArgs, common: &Common) -> Result<Outcome> {
     ensure!(
         !common.hex && common.scheme.is_none(),
         "--hex and --scheme are for stores, not for sort"
     );
-    args.check()?;
+    args.validate()?;
+    let collation = Collation::new(args, || shuffle_seed(args, common))?;
     // As in GNU sort, a size without a unit is in KiB.
-    let memory = budget::resolve(common.memory, 1024)?;
-    let inputs = Inputs::new(&args.files)?;
-    let mut sorter = Sorter::new(sorter_options(args, common, memory))?;
+    let memory = budget::resolve_raising(common.memory, 1024)?;
+    let files = args.files0_from.as_deref().map_or(Ok(args.files.clone()), file_list::read)?;
+    let inputs = Inputs::new(&files)?;
+
+    if let Some(how) = args.check() {
+        ensure!(files.len() <= 1, "-c and -C check one file; `cat` joins several");
+        let input = inputs.open_each().next().context("no input")??;
+        let is_sorted = presorted::check(input, &collation, how, args.unique, memory)?;
+        return Ok(Outcome { stats: Stats::default(), is_negative: !is_sorted });
+    }
     let mut output = args.output.as_deref().map_or_else(|| Ok(Output::stdout()), Output::create)?;
     let replaces_input = args.output.as_ref().is_some_and(|output| inputs.includes(output));
-
-    let terminator = if args.zero_terminated { 0 } else { b'\n' };
-    let mut job = Job {
-        collation: Collation::new(args, terminator),
-        terminator,
-        line_limit: memory / 8,
-        bytes: 0,
+    // An output that is an input may be written in place, so it has to be read first.
+    let stats = if args.merge && !replaces_input && presorted::can_merge(files.len(), memory) {
+        let inputs = inputs.hide_progress_if(args.output.is_none() && stdout_may_be_shown());
+        presorted::merge(inputs.open_each(), &collation, args.unique, memory, &mut output)?;
+        Stats::default()
+    } else if collation.is_plain() {
+        sort::<()>(args, common, memory, collation, inputs, &mut output)?
+    } else {
+        sort::<Vec<u8>>(args, common, memory, collation, inputs, &mut output)?
     };
-    for input in inputs.open_each() {
-        job.read(input?, &mut sorter)?;
-    }
-    drop(inputs);
+    output.finish(replaces_input).map(|()| stats.into())
+}
 
-    let (height, mut sorted) = (sorter.stats().height, sorter.finish());
-    output.show_progress((!args.unique).then_some(job.bytes));
-    job.write(&mut sorted, args.unique, &mut output)?;
-    let mut stats = sorted.stats();
+fn sort<V: Value>(
+    args: &SortArgs,
+    common: &Common,
+    memory: usize,
+    collation: Collation,
+    inputs: Inputs,
+    output: &mut Output,
+) -> Result<Stats> {
+    let options = sorter_options(args, common, memory);
+    let mut pipeline = Pipeline::<V>::new(options, memory, collation, args.unique)?;
+    inputs.open_each().try_for_each(|input| pipeline.read(input?))?;
+    drop(inputs);
+    let height = pipeline.stats().height;
+    output.show_progress((!args.unique).then_some(pipeline.bytes_read));
+    pipeline.write(output)?;
+    let mut stats = pipeline.stats();
     stats.height = height;
-    drop(sorted);
-    output.finish(replaces_input).map(|()| stats)
+    Ok(stats)
 }
 
 fn sorter_options(args: &SortArgs, common: &Common, memory: usize) -> Options {
-    let mut options =
-        Options::default().memory(memory).backend(common.backend).direct(common.direct);
+    let mut options = Options::default().backend(common.backend).direct(common.direct);
     if let Some(folder) = &args.temporary_directory {
         options = options.scratch_dir(folder);
     }
-    if let Some(threads) = args.parallel {
-        options = options.threads(threads.get());
-    }
+    let threads = args.parallel.or_else(|| available_parallelism().ok()).map_or(1, usize::from);
+    let threads = budget::thread_limit(memory).map_or(threads, |limit| limit.min(threads));
+    let options = options.threads(threads);
     common.seed.into_iter().fold(options, Options::seed)
 }
 
-impl Job {
-    fn read(&mut self, input: Input, sorter: &mut Sorter<Vec<u8>, Vec<u8>>) -> Result<()> {
-        let name = input.name.clone();
-        let mut lines = Lines::new(input, self.terminator, self.line_limit);
-        if has_utf16_mark(lines.peek(2).with_context(|| format!("cannot read {name}"))?) {
-            terminal::warn(format_args!(
-                "{name} looks like UTF-16 and is sorted as bytes, which garbles it; convert it to UTF-8"
-            ));
-        }
-        let mut push_all = || {
-            while let Some(line) = lines.next()? {
-                self.bytes += line.len() as u64 + 1;
-                let (key, value) = self.collation.encode(line);
-                sorter.push_ref(key, value).map_err(about_scratch)?;
-            }
-            anyhow::Ok(())
-        };
-        push_all().with_context(|| format!("{name}, line {}", lines.number))
-    }
-
-    fn write(
-        &self,
-        sorted: &mut Sorted<Vec<u8>, Vec<u8>>,
-        is_unique: bool,
-        output: &mut Output,
-    ) -> Result<()> {
-        let mut last_key: Option<Vec<u8>> = None;
-        while let Some((key, value)) = sorted.next_encoded().map_err(about_scratch)? {
-            if is_unique {
-                if last_key.as_deref() == Some(key) {
-                    continue;
-                }
-                key.clone_into(last_key.get_or_insert_default());
-            }
-            self.collation.decode(key, value, &mut output.buffer);
-            output.end_line(self.terminator)?;
-        }
-        Ok(())
-    }
+fn shuffle_seed(args: &SortArgs, common: &Common) -> Result<u64> {
+    let Some(path) = &args.random_source else {
+        return Ok(common.seed.unwrap_or_else(|| RandomState::new().hash_one(())));
+    };
+    let mut bytes = [0; 16];
+    File::open(path)
+        .and_then(|mut file| file.read_exact(&mut bytes))
+        .with_context(|| format!("cannot read 16 random bytes from {}", path.display()))?;
+    Ok(xxhash_rust::xxh3::xxh3_64(&bytes))
 }
 
-#[cold]
-fn about_scratch(error: rbt_pq::Error) -> anyhow::Error {
-    match error {
-        rbt_pq::Error::RecordTooLarge { .. } => error.into(),
-        _ => anyhow::Error::from(error).context("scratch file (see -T)"),
+/// `start` is how the input begins.
+fn warn_of_utf16(name: &str, start: &[u8]) {
+    if has_utf16_mark(start) {
+        terminal::warn(format_args!(
+            "{name} looks like UTF-16 and is sorted as bytes, which garbles it; convert it to UTF-8"
+        ));
     }
 }

@@ -11,18 +11,18 @@ use crate::{Outcome, args::Common, output::Output};
 
 pub fn get(path: &Path, keys: &[OsString], common: &Common) -> Result<Outcome> {
     let mut store = Store::read(path, common)?;
-    let (notation, mut output, mut is_incomplete) =
+    let (notation, mut output, mut is_negative) =
         (store.notation(common)?, Output::stdout(), false);
     let keys: Vec<Vec<u8>> =
         keys.iter().map(|key| notation.argument(key)).collect::<Result<_>>()?;
     // One at a time, as all the values together might not fit the budget.
     for key in &keys {
         let value = about(path, store.tree.get(&key[..]))?;
-        is_incomplete |= value.is_none();
+        is_negative |= value.is_none();
         notation.print(&mut output, key, value.as_ref().map(AsRef::as_ref))?;
     }
     output.finish(false)?;
-    Ok(Outcome { stats: store.tree.stats(), is_incomplete })
+    Ok(Outcome { stats: store.tree.stats(), is_negative })
 }
 
 pub fn scan(args: &ScanArgs, common: &Common) -> Result<Stats> {

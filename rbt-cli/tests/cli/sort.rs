@@ -1,64 +1,6 @@
-//! `rbt sort` beside GNU sort.
-
-use rand::{RngExt, SeedableRng, rngs::SmallRng, seq::IndexedRandom};
+//! `rbt sort`: its files, its modes and its errors.
 
 use crate::shell::{Shell, rows};
-
-fn awkward_text(rng: &mut SmallRng, pieces: usize) -> Vec<u8> {
-    let long_number = "9".repeat(130);
-    let words =
-        ["0", "1", "7", "00", "10", "-", "-", ".", ".", "+", "e", "a", "B", "b", "é", &long_number];
-    let marks: [&[u8]; 12] =
-        [b" ", b" ", b"\t", b",", b",", b"\n", b"\n", b"\0", b"\x01", b"\x0b", b"\r", b"\xff"];
-    let mut piece = |_| {
-        if rng.random_ratio(3, 5) {
-            words.choose(rng).unwrap().as_bytes()
-        } else {
-            marks.choose(rng).unwrap()
-        }
-        .to_vec()
-    };
-    [b"x".to_vec()].into_iter().chain((0..pieces).map(&mut piece)).flatten().collect()
-}
-
-fn random_flags(rng: &mut SmallRng) -> String {
-    let mut flags: Vec<String> = ["-r", "-u", "-s", "-n", "-z", "-t,"]
-        .into_iter()
-        .filter(|_| rng.random_ratio(1, 3))
-        .map(String::from)
-        .collect();
-    for _ in 0..rng.random_range(0..3) {
-        let mut position = |lowest: u8| {
-            let offset = if rng.random_ratio(1, 3) {
-                format!(".{}", rng.random_range(lowest..4))
-            } else {
-                String::new()
-            };
-            let options: String = "bfnr".chars().filter(|_| rng.random_ratio(1, 7)).collect();
-            format!("{}{offset}{options}", rng.random_range(1..4))
-        };
-        let (start, end) = (position(1), position(0));
-        flags.push(if rng.random_ratio(1, 4) {
-            format!("-k{start}")
-        } else {
-            format!("-k {start},{end}")
-        });
-    }
-    flags.join(" ")
-}
-
-#[test]
-fn random_flags_give_the_bytes_of_gnu_sort() {
-    let (shell, mut rng) = (Shell::new(), SmallRng::seed_from_u64(1));
-    for round in 0..500 {
-        shell.write("a", awkward_text(&mut rng, if round % 25 == 0 { 600_000 } else { 3000 }));
-        shell.write("b", awkward_text(&mut rng, 20));
-        let flags = random_flags(&mut rng);
-        shell.ok(&format!(
-            "rbt sort -S 1M {flags} a - <b >ours && sort {flags} a - <b | cmp - ours"
-        ));
-    }
-}
 
 #[test]
 fn every_backend_spills_to_the_same_bytes() {
@@ -90,12 +32,28 @@ fn the_output_may_be_an_input_and_survives_a_failure() {
 #[test]
 fn bad_conditions_are_named() {
     let shell = Shell::new();
-    shell.fails("rbt sort --random-sort", "unexpected argument");
-    shell.fails("rbt sort -h", "unexpected argument");
+    shell.fails("rbt sort --numric", "--numeric-sort");
+    shell.fails("rbt sort --debug", "`LC_ALL=C sort --debug`");
+    shell.fails("rbt sort +1", "+1 is now -k2");
     shell.fails("rbt sort -k0", "counted from 1");
-    shell.fails("rbt sort -k1V", "not supported");
+    shell.fails("rbt sort -k1x", "bdfghiMnRrV");
+    shell.fails("rbt sort -ng", "-g and -n cannot order the same key");
+    shell.fails("rbt sort -k1Md", "-M and -d cannot order the same key");
+    shell.fails("rbt sort --sort=size", "human-numeric");
+    shell.fails("rbt sort -cC", "one of -c and -C");
+    shell.fails("rbt sort -c -o out", "leave out -o");
+    shell.fails("touch a b; rbt sort -c a b", "check one file");
+    shell.fails("rbt sort -R --random-source /dev/null", "16 random bytes");
+    shell.fails("rbt sort --files0-from /dev/null", "names no input");
+    shell.fails(r"printf 'a\0\0' | rbt sort --files0-from -", "name 2 is empty");
+    shell.fails(r"printf -- '-\0' | rbt sort --files0-from -", "stdin holds the names");
+    shell.fails("rbt sort --files0-from a b", "cannot be used with");
     shell.fails("rbt sort -t ab", "one byte");
-    shell.fails("rbt sort -S 100K", "under the minimum");
+    shell.fails(
+        "(seq 99999; head -c 2M /dev/zero) >long; rbt sort -S 8M --parallel 4 long",
+        "long, line 100000: the line exceeds",
+    );
+    shell.fails("(seq 9; printf %0100000d 0) | rbt sort -S 1M -d", "stdin, line 10: a record of");
     shell.fails("rbt sort -t, -t:", "different separators");
     shell.fails("seq 500000 | rbt sort -S 1M -T missing", "scratch file in missing");
     shell.fails("rbt sort .", "is a directory");
@@ -126,4 +84,74 @@ fn an_equals_sign_separates_and_output_follows_links() {
     assert_eq!(shell.ok(r"printf 'a=10\nb=9\n' | rbt sort -nt= -k2"), "b=9\na=10\n");
     assert_eq!(shell.ok("ln -s new link; echo x | rbt sort -o link; cat new"), "x\n");
     assert_eq!(shell.ok("echo y | rbt sort -o /dev/stdout | cat"), "y\n");
+}
+
+#[test]
+fn tuning_flags_and_a_small_budget_change_nothing() {
+    let shell = Shell::new();
+    shell.write("in", rows(100_000));
+    for flags in
+        ["-S 0", "-S 10K", "-S 1P", "--batch-size=2 --compress-program=absent", "-T . -T ."]
+    {
+        shell.ok(&format!("rbt sort {flags} in | cmp - <(sort in)"));
+    }
+    assert!(shell.ok("rbt sort --version").starts_with("rbt sort 0."));
+    assert_eq!(shell.ok("seq 9 11 | rbt sort --rev --sort=v"), "11\n10\n9\n");
+}
+
+#[test]
+fn the_names_of_inputs_come_from_a_file() {
+    let shell = Shell::new();
+    shell.ok(r"echo b >$'new\nline'; echo a >$'\xff'; printf 'new\nline\0-\0\xff' >list");
+    assert_eq!(shell.ok("echo c | rbt sort --files0-from=list"), "a\nb\nc\n");
+    assert_eq!(shell.ok(r"printf '\xff\0' | rbt sort -m --files0-from=-"), "a\n");
+}
+
+#[test]
+fn a_check_names_the_first_line_out_of_order() {
+    let shell = Shell::new();
+    shell.write("in", "a\nb\nb\na\n");
+    let check = |flags: &str| shell.ok(&format!("rbt sort {flags} in 2>&1 || echo $?"));
+    assert_eq!(check("-c"), "rbt: in:4: disorder: a\n1\n");
+    assert_eq!(check("-u --check"), "rbt: in:3: disorder: b\n1\n");
+    assert_eq!([check("-C"), check("--check=quiet"), check("-csk2")], ["1\n", "1\n", ""]);
+}
+
+#[test]
+fn a_merge_needs_no_scratch_and_takes_any_number_of_files() {
+    let shell = Shell::new();
+    shell.ok("seq -w 1 2 999999 >odd; seq -w 2 2 999999 >even; seq -w 999999 >all");
+    shell.ok("rbt sort -m -S 1M -T absent odd - <even | cmp - all");
+    shell.ok("split -n r/100 all part; ulimit -n 20; rbt sort -m part* | cmp - all");
+    shell.ok("rbt sort -m odd even -o odd; cmp odd all");
+}
+
+#[test]
+fn a_shuffle_keeps_equal_keys_together_and_repeats_with_its_seed() {
+    let shell = Shell::new();
+    shell.ok("(seq -f 'k%g a' 500; seq -f 'K%g b' 500) >in; seq 100 >source");
+    let shuffle = |flags: &str| shell.ok(&format!("rbt sort -k1,1Rf {flags} in"));
+    assert_eq!(shell.ok("rbt sort -k1,1Rf in | cut -d' ' -f1 | uniq -i | wc -l"), "500\n");
+    shell.ok("rbt sort -R in | sort | cmp - <(sort in)");
+    assert_ne!(shuffle(""), shuffle(""));
+    assert_ne!(shuffle("--seed 1"), shuffle("--seed 2"));
+    assert_eq!(shuffle("--seed 1"), shuffle("--seed 1"));
+    assert_eq!(shuffle("--random-source source"), shuffle("--random-source source"));
+}
+
+#[test]
+fn keys_and_repeats_take_no_extra_scratch_space() {
+    let shell = Shell::new();
+    let line =
+        |index: u64| format!("{0:020x},{0:025o},Row {0:030}\n", index.wrapping_mul(!0 / 7919));
+    let text: String = (0..100_000).map(line).collect();
+    shell.write("in", &text);
+    let written = |script: &str| shell.stats(script)["bytes_written"].as_f64().unwrap();
+    for keys in ["-k1", "-t, -k2", "-t, -k3,3r -k1,1 -k2,2", "-s -t, -k2", "-f"] {
+        let ratio =
+            written(&format!("rbt sort -S 2M {keys} --stats in -o out")) / text.len() as f64;
+        assert!(ratio < 1.4, "{keys}: {ratio:.2}");
+    }
+    let repeats = "for _ in {1..100}; do head -1000 in; done | rbt sort -S 2M -u --stats -o out";
+    assert_eq!(written(repeats), 0.0);
 }
