@@ -29,6 +29,7 @@ struct Ledger {
 
     Item in(uint64_t key, uint64_t value) {
         balance += key ^ value;
+        last = std::min(last, key);
         return {key, value};
     }
 
@@ -47,17 +48,53 @@ void run_queue(const std::string& work, uint64_t count, Ledger& ledger) {
     const size_t pool_blocks = 16 * MIB / Queue::block_type::raw_size;
     stxxl::read_write_pool<Queue::block_type> pool(pool_blocks, pool_blocks);
     auto queue = std::make_unique<Queue>(pool);
-    const bool holds = work == "hold", ascends = work == "ascending";
-    const uint64_t filled = holds ? count / 2 : count;
-    for (uint64_t index = 0; index < filled; index++) {
-        queue->push(ledger.in(ascends ? index + 1 : random_key(index), index));
-    }
-    for (uint64_t index = filled; !queue->empty(); index++) {
+    uint64_t pushed = 0;
+    auto push = [&](uint64_t key) { queue->push(ledger.in(key, pushed++)); };
+    auto pop = [&] {
         const Item least = queue->top();
         queue->pop();
         ledger.out(least);
-        if (index < count) queue->push(ledger.in(least.key + random_key(index), index));
+        return least.key;
+    };
+    auto random = [&] { return random_key(pushed); };
+    if (work == "random") {
+        while (pushed < count) push(random());
+    } else if (work == "ascending") {
+        while (pushed < count) push(pushed + 1);
+    } else if (work == "hold" || work == "short-steps") {
+        const int shift = work == "hold" ? 0 : 20;
+        while (pushed < count / 2) push(random());
+        while (pushed < count) push(pop() + (random() >> shift));
+    } else if (work == "sanders") {
+        for (uint64_t step = 0; step < count / 2; step++) push(random()), pop(), push(random());
+        for (uint64_t step = 0; step < count / 2; step++) pop(), push(random()), pop();
+    } else if (work == "classes") {
+        while (pushed < count) {
+            push(random() % 10);
+            if (pushed % 2 == 0) pop();
+        }
+    } else if (work == "stack" || work == "noisy-stack") {
+        const uint64_t noise = work == "stack" ? 0 : 1023;
+        while (pushed < count) {
+            push(count - pushed + (random() & noise));
+            if (pushed % 3 == 0) pop();
+        }
+    } else if (work == "best-first") {
+        for (push(0); pushed < count;) {
+            const uint64_t cost = pop();
+            for (int child = 0; child < 3; child++) push(cost + (random() >> 24));
+        }
+    } else if (work == "bursts") {
+        while (pushed < count) {
+            push(random());
+            if (pushed % (1 << 18) == 0) {
+                for (int step = 0; step < 1 << 17; step++) pop();
+            }
+        }
+    } else {
+        require(false, "no such work");
     }
+    while (!queue->empty()) pop();
 }
 
 void run_sorter(uint64_t count, Ledger& ledger) {

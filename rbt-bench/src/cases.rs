@@ -1,8 +1,9 @@
 //! What is measured: the workloads, who runs each, and the targets.
 
-use crate::{engine::Engine, workload::Input};
+mod queue;
+mod sort;
 
-const MIB: u64 = 1 << 20;
+use crate::{engine::Engine, workload::Input};
 
 pub struct Case {
     pub name: String,
@@ -95,152 +96,12 @@ impl Case {
 
 /// All the cases, with their sizes divided by `divisor`.
 pub fn all(divisor: u64) -> Vec<Case> {
-    let mut cases = queues((1 << 26) / divisor);
-    cases.extend(in_memory((1 << 24) / divisor));
-    cases.extend(text_sorts(1_000_000_000 / divisor));
+    let mut cases = queue::all(divisor);
+    cases.extend(sort::all(1_000_000_000 / divisor));
     cases.extend(dictionaries(20_000_000 / divisor, false));
     cases.extend(dictionaries(5_000_000 / divisor, true));
     cases.extend(ten_times((1 << 26) / divisor, 20_000_000 / divisor));
     cases
-}
-
-fn queues(count: u64) -> Vec<Case> {
-    let stxxl = |label, work: &str, threads: u8, direct: &str| {
-        contender(
-            label,
-            Engine::Stxxl,
-            format!("OMP_NUM_THREADS={threads} {work} {count} {{dir}} {direct}"),
-        )
-    };
-    let case = |name: &str,
-                work: &str,
-                flags: &str,
-                variants: &[(&str, &str)],
-                peers: &[Contender],
-                targets| {
-        let contenders =
-            [rbt(&format!("{work} {count} {{dir}} {flags}"), variants), peers.into()].concat();
-        Case {
-            targets,
-            ..Case::new(
-                name,
-                format!("{count} of (u64, u64), {work}"),
-                count,
-                16 * count,
-                contenders,
-            )
-        }
-    };
-    let beside_stxxl = |work: &str, variants: &[(&str, &str)], targets| {
-        case(
-            &format!("queue/{work}"),
-            work,
-            "",
-            variants,
-            &[stxxl("STXXL", work, 1, "off")],
-            targets,
-        )
-    };
-    let extsort = |label, threads: u8| {
-        contender(
-            label,
-            Engine::PeerWorker,
-            format!("worker extsort sort {count} {{dir}} --threads {threads}"),
-        )
-    };
-    let sorters = [
-        stxxl("STXXL", "sort", 2, "off"),
-        stxxl("STXXL, one thread", "sort", 1, "off"),
-        extsort("extsort", 2),
-        extsort("extsort, one thread", 1),
-    ];
-    let times_stxxl = |ours, ratio| target(&[ours], ratio, &["STXXL"]);
-    let ring_ahead = || vec![target(&[DIRECT[1].0], 1.3, &[DIRECT[0].0])];
-    vec![
-        beside_stxxl(
-            "random",
-            &[PLAIN, ONE_THREAD, BUFFERED[0], BUFFERED[1]],
-            vec![times_stxxl("rbt", 4.0), times_stxxl(ONE_THREAD.0, 2.5)],
-        ),
-        beside_stxxl("hold", &[PLAIN, ONE_THREAD], vec![times_stxxl("rbt", 2.5)]),
-        beside_stxxl("ascending", &[PLAIN, ONE_THREAD], vec![times_stxxl("rbt", 1.2)]),
-        case(
-            "queue/direct",
-            "random",
-            "",
-            &DIRECT,
-            &[stxxl("STXXL, direct", "random", 1, "on")],
-            ring_ahead(),
-        ),
-        case("queue/direct-one-thread", "random", "--threads 1", &DIRECT, &[], ring_ahead()),
-        case("queue/latency", "random", "--latency", &[PLAIN], &[], vec![]),
-        case(
-            "sorter",
-            "sort",
-            "",
-            &[PLAIN, ONE_THREAD],
-            &sorters,
-            vec![target(
-                &["rbt"],
-                2.0,
-                &["STXXL", "STXXL, one thread", "extsort", "extsort, one thread"],
-            )],
-        ),
-    ]
-}
-
-fn in_memory(count: u64) -> Vec<Case> {
-    let case = |name: String, work: &str, held: u64| {
-        let work = format!("{work} {count} {{dir}} --held {held} --memory {}", 1024 * MIB);
-        let heap = contender("BinaryHeap", Engine::Worker, format!("worker binary-heap {work}"));
-        let description = format!("{count} of (u64, u64) through a queue of {held}, in memory");
-        Case {
-            targets: vec![target(&["rbt"], 1.0, &["BinaryHeap"])],
-            ..Case::new(&name, description, count, 0, [rbt(&work, &[PLAIN]), vec![heap]].concat())
-        }
-    };
-    let holds =
-        [100, 10_000, 1_000_000].map(|held| case(format!("memory/hold-{held}"), "hold", held));
-    [case("memory/random".into(), "random", count)].into_iter().chain(holds).collect()
-}
-
-fn text_sorts(bytes: u64) -> Vec<Case> {
-    let sorts = [
-        ("lines", "random lines of 100 bytes", Input::Lines { bytes }, "", 3.0),
-        ("real-text", "the Rust documentation's HTML", Input::RealText { bytes }, "", 1.0),
-        (
-            "key",
-            "a table of 100-byte lines, by -t, -k2,2",
-            Input::Table { bytes },
-            "-t, -k2,2",
-            1.0,
-        ),
-        ("numeric", "a table of 100-byte lines, by -n", Input::Table { bytes }, "-n", 1.0),
-    ];
-    let case = |(name, what, input, flags, ratio): (&str, &str, Input, &str, f64)| {
-        let arguments = |threads: u8| {
-            format!("-S 64M --parallel {threads} -T {{dir}} {flags} {{in}} -o {{out}}")
-        };
-        let ours = |label, threads| {
-            contender(label, Engine::RbtCommand, format!("sort {}", arguments(threads)))
-        };
-        let gnu = |label, threads| {
-            contender(label, Engine::GnuSort, format!("LC_ALL=C {}", arguments(threads)))
-        };
-        let mut contenders = vec![ours("rbt", 2), gnu("GNU sort", 2)];
-        if name == "lines" {
-            contenders.extend([ours(ONE_THREAD.0, 1), gnu("GNU sort, one thread", 1)]);
-        }
-        let case = Case::new(
-            &format!("sort/{name}"),
-            format!("up to {} MB of {what}", bytes / 1_000_000),
-            0,
-            0,
-            contenders,
-        );
-        Case { input: Some(input), targets: vec![target(&["rbt"], ratio, &["GNU sort"])], ..case }
-    };
-    sorts.map(case).into()
 }
 
 /// The entries of a dictionary's cases.

@@ -40,9 +40,9 @@ struct Cli {
     /// Only these backends of rbt
     #[arg(long, value_delimiter = ',', value_parser = ["file", "mmap", "uring"])]
     backend: Vec<String>,
-    /// Runs of each contender
-    #[arg(long, default_value_t = 3, value_parser = clap::value_parser!(u8).range(1..))]
-    rounds: u8,
+    /// Runs of each contender [default: 1, and 3 with --full]
+    #[arg(long, value_parser = clap::value_parser!(u8).range(1..))]
+    rounds: Option<u8>,
     /// A trace for the `schemes` workload: a big-endian 32-bit key for each read
     #[arg(long, value_name = "FILE")]
     trace: Vec<PathBuf>,
@@ -85,6 +85,10 @@ impl Cli {
             .iter_mut()
             .for_each(|case| case.contenders.retain(|contender| self.wants_contender(contender)));
         cases.retain(|case| self.wants_workload(&case.name) && !case.contenders.is_empty());
+        if !self.full {
+            // The targets are set for the full sizes.
+            cases.iter_mut().for_each(|case| case.targets.clear());
+        }
         cases
     }
 }
@@ -111,14 +115,14 @@ fn main() -> Result<()> {
     let mut runner = Runner {
         programs,
         scratch: scratch.path().into(),
-        rounds: cli.rounds.into(),
+        rounds: cli.rounds.unwrap_or(if cli.full { 3 } else { 1 }).into(),
         skipped,
         input: None,
     };
     let mut report = Report { machine: report::describe_machine(), ..Report::default() };
     for (number, case) in (1..).zip(&cases) {
         eprintln!("[{number}/{}] {}: {}", cases.len(), case.name, case.description);
-        if matches!(case.input, Some(Input::RealText { .. }))
+        if matches!(case.input, Some(Input::RealText { .. } | Input::Words { .. }))
             && workload::toolchain_docs().is_none()
         {
             runner.skipped.insert(

@@ -44,6 +44,8 @@ pub enum Input {
     Table { bytes: u64 },
     /// The Rust toolchain's HTML documentation.
     RealText { bytes: u64 },
+    /// The words in that many bytes of it, one to a line.
+    Words { bytes: u64 },
 }
 
 impl Input {
@@ -73,21 +75,30 @@ impl Input {
                     write_text(&mut out, &mut rng, 99 - head.len())?;
                 }
             }
-            Self::RealText { bytes } => {
-                let mut left = bytes;
-                for page in html_pages(&toolchain_docs().context("no documentation is installed")?)?
-                {
-                    left = left.saturating_sub(io::copy(&mut File::open(page)?, &mut out)?);
-                    out.write_all(b"\n")?;
-                    if left == 0 {
-                        break;
-                    }
-                }
-            }
+            Self::RealText { bytes } => for_each_page(bytes, |page| out.write_all(page))?,
+            Self::Words { bytes } => for_each_page(bytes, |page| {
+                let is_gap = |byte: &u8| !byte.is_ascii_alphanumeric() && !b"_:/.#-".contains(byte);
+                let mut words = page.split(is_gap).filter(|word| !word.is_empty());
+                words.try_for_each(|word| out.write_all(word).and_then(|()| out.write_all(b"\n")))
+            })?,
         }
         out.flush()?;
         Ok(digest)
     }
+}
+
+/// Visits pages of the documentation, each ended by a newline, until they come to `bytes`.
+fn for_each_page(mut bytes: u64, mut visit: impl FnMut(&[u8]) -> io::Result<()>) -> Result<()> {
+    for path in html_pages(&toolchain_docs().context("no documentation is installed")?)? {
+        let mut page = fs::read(path)?;
+        page.push(b'\n');
+        visit(&page)?;
+        bytes = bytes.saturating_sub(page.len() as u64);
+        if bytes == 0 {
+            break;
+        }
+    }
+    Ok(())
 }
 
 fn write_text(out: &mut impl Write, rng: &mut Rng, len: usize) -> io::Result<()> {

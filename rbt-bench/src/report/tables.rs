@@ -95,11 +95,7 @@ fn tenfold_table(text: &mut String, cases: &[CaseResult]) -> fmt::Result {
     };
     for (index, (name, small, large)) in cases.iter().filter_map(pair).enumerate() {
         if index == 0 {
-            header(
-                text,
-                "Ten times the data (target: 1.5)",
-                &["work", "time per operation", "RSS MiB"],
-            )?;
+            header(text, "Ten times the data", &["work", "time per operation", "RSS MiB"])?;
         }
         writeln!(
             text,
@@ -124,11 +120,7 @@ fn target_table(text: &mut String, cases: &[CaseResult]) -> fmt::Result {
         .flat_map(|case| case.verdicts.iter().map(move |verdict| (&case.name, verdict)));
     for (index, (name, verdict)) in verdicts.enumerate() {
         if index == 0 {
-            header(
-                text,
-                "Targets, which are set for the sizes of --full",
-                &["work", "comparison", "measured", "target", ""],
-            )?;
+            header(text, "Targets", &["work", "comparison", "measured", "target", ""])?;
         }
         let (pair, result) = (
             format!("{} / {}", verdict.ours, verdict.theirs),

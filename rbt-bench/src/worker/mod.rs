@@ -8,6 +8,7 @@ mod queue;
 use std::{collections::BTreeMap, path::PathBuf, time::Instant};
 
 use anyhow::{Result, bail};
+pub use queue::PATTERNS;
 use rbt_core::Stats;
 use rbt_io::Backend;
 use serde::{Deserialize, Serialize};
@@ -16,7 +17,7 @@ use serde::{Deserialize, Serialize};
 pub struct Job {
     /// rbt, binary-heap, extsort, fjall, redb or lmdb
     engine: String,
-    /// random, ascending, hold, sort, load, get, get-many, search or scan
+    /// A queue's pattern, or sort, load, get, get-many, search or scan
     work: String,
     count: u64,
     folder: PathBuf,
@@ -88,7 +89,7 @@ impl Slowest {
 pub fn run(job: &Job) -> Result<()> {
     let start = Instant::now();
     let mut outcome = match (job.engine.as_str(), job.work.as_str()) {
-        ("rbt", "random" | "ascending" | "hold") => queue::rbt_queue(job)?,
+        ("rbt", work) if PATTERNS.iter().any(|pattern| pattern.0 == work) => queue::rbt_queue(job)?,
         ("rbt", "sort") => queue::rbt_sorter(job)?,
         ("rbt", _) => dictionary::rbt(job)?,
         ("binary-heap", _) => queue::binary_heap(job)?,

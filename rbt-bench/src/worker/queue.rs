@@ -1,11 +1,8 @@
-//! The workloads of queues and sorters, on items of (u64, u64).
-//!
-//! *Random* and *ascending* push all and pop all. *Hold* fills the queue, then pops the least item
-//! and pushes it back a random step later until `count` have been pushed, and then drains it.
+//! The workloads of queues and sorters, on items of (u64, u64). `peers/stxxl.cpp` has the same.
 
 use std::{cmp::Reverse, collections::BinaryHeap};
 
-use anyhow::{Result, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use rbt_pq::{Options, PriorityQueue, Sorter};
 
 use super::{Job, Outcome, Slowest};
@@ -25,6 +22,7 @@ impl Ledger {
     #[inline(always)]
     pub fn enter(&mut self, key: u64, value: u64) -> Item {
         self.balance = self.balance.wrapping_add(key ^ value);
+        self.last = self.last.min(key);
         (key, value)
     }
 
@@ -42,31 +40,147 @@ impl Ledger {
     }
 }
 
-#[inline(always)]
-fn drive<Q>(
-    job: &Job,
-    queue: &mut Q,
-    push: impl Fn(&mut Q, Item) -> Result<()>,
-    pop: impl Fn(&mut Q) -> Result<Option<Item>>,
-) -> Result<Outcome> {
-    let (mut ledger, mut slowest, ascends) =
-        (Ledger::default(), Slowest::new(job), job.work == "ascending");
-    let filled = if job.work == "hold" { job.held.unwrap_or(job.count / 2) } else { job.count };
-    for index in 0..filled {
-        let item = ledger.enter(if ascends { index + 1 } else { random_key(index) }, index);
-        slowest.time(|| push(queue, item))?;
+/// Each pattern's name, and what it does before the queue is drained.
+pub const PATTERNS: [(&str, &str); 10] = [
+    ("random", "all pushed, in random order"),
+    ("ascending", "all pushed, in order"),
+    ("hold", "half pushed; then the least is popped and pushed a random step later"),
+    ("short-steps", "as hold, with steps a millionth as long"),
+    ("sanders", "push, pop, push; then pop, push, pop; random keys"),
+    ("classes", "ten keys, and a pop after every second push"),
+    ("stack", "falling keys, and a pop after every third push"),
+    ("noisy-stack", "as stack, with up to 1023 added to each key"),
+    ("best-first", "each popped item gives three, a random cost later"),
+    ("bursts", "2^18 random pushes and 2^17 pops in turn"),
+];
+
+trait Queue {
+    fn push(&mut self, item: Item) -> Result<()>;
+    fn pop(&mut self) -> Result<Option<Item>>;
+}
+
+impl Queue for PriorityQueue<u64, u64> {
+    #[inline(always)]
+    fn push(&mut self, (key, value): Item) -> Result<()> {
+        Ok(Self::push(self, key, value)?)
     }
-    // A small queue that holds for long would run out of bits.
-    let step_shift = (job.count / filled / 1024).checked_ilog2().unwrap_or(0);
-    let mut index = filled;
-    while let Some(least) = pop(queue)? {
-        ledger.leave(least)?;
-        if index < job.count {
-            push(queue, ledger.enter(least.0 + (random_key(index) >> step_shift), index))?;
-            index += 1;
+
+    #[inline(always)]
+    fn pop(&mut self) -> Result<Option<Item>> {
+        Ok(self.pop_min()?)
+    }
+}
+
+impl Queue for BinaryHeap<Reverse<Item>> {
+    #[inline(always)]
+    fn push(&mut self, item: Item) -> Result<()> {
+        Self::push(self, Reverse(item));
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn pop(&mut self) -> Result<Option<Item>> {
+        Ok(Self::pop(self).map(|least| least.0))
+    }
+}
+
+struct Driver<'a, Q> {
+    queue: &'a mut Q,
+    ledger: Ledger,
+    slowest: Slowest,
+    pushed: u64,
+}
+
+impl<Q: Queue> Driver<'_, Q> {
+    #[inline(always)]
+    fn random(&self) -> u64 {
+        random_key(self.pushed)
+    }
+
+    #[inline(always)]
+    fn push(&mut self, key: u64) -> Result<()> {
+        let item = self.ledger.enter(key, self.pushed);
+        self.pushed += 1;
+        self.slowest.time(|| self.queue.push(item))
+    }
+
+    #[inline(always)]
+    fn pop(&mut self) -> Result<u64> {
+        let least = self.queue.pop()?.context("items were lost")?;
+        self.ledger.leave(least).map(|()| least.0)
+    }
+
+    /// Pushes up to `count` items, with `pops` after every `burst`.
+    #[inline(always)]
+    fn mix(&mut self, count: u64, burst: u64, pops: u64, key: impl Fn(&Self) -> u64) -> Result<()> {
+        while self.pushed < count {
+            self.push(key(self))?;
+            if self.pushed.is_multiple_of(burst) {
+                (0..pops).try_for_each(|_| self.pop().map(drop))?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Replaces the least item by `children` later ones, until `count` have been pushed.
+    #[inline(always)]
+    fn expand(&mut self, count: u64, children: u64, step_shift: u32) -> Result<()> {
+        while self.pushed < count {
+            let least = self.pop()?;
+            for _ in 0..children {
+                self.push(least + (self.random() >> step_shift))?;
+            }
+        }
+        Ok(())
+    }
+
+    fn sanders(&mut self, count: u64) -> Result<()> {
+        for _ in 0..count / 2 {
+            self.push(self.random())?;
+            self.pop()?;
+            self.push(self.random())?;
+        }
+        for _ in 0..count / 2 {
+            self.pop()?;
+            self.push(self.random())?;
+            self.pop()?;
+        }
+        Ok(())
+    }
+
+    fn run(&mut self, job: &Job) -> Result<()> {
+        let count = job.count;
+        match job.work.as_str() {
+            "random" => self.mix(count, 1, 0, Self::random),
+            "ascending" => self.mix(count, 1, 0, |this| this.pushed + 1),
+            work @ ("hold" | "short-steps") => {
+                let held = job.held.unwrap_or(count / 2).max(1);
+                // A small queue that holds for long would run out of bits.
+                let shift = (count / held / 1024).checked_ilog2().unwrap_or(0);
+                self.mix(held, 1, 0, Self::random)?;
+                self.expand(count, 1, if work == "hold" { shift } else { 20 })
+            }
+            "sanders" => self.sanders(count),
+            "classes" => self.mix(count, 2, 1, |this| this.random() % 10),
+            "stack" => self.mix(count, 3, 1, |this| count - this.pushed),
+            "noisy-stack" => {
+                self.mix(count, 3, 1, |this| count - this.pushed + this.random() % 1024)
+            }
+            "best-first" => self.push(0).and_then(|()| self.expand(count, 3, 24)),
+            "bursts" => self.mix(count, 1 << 18, 1 << 17, Self::random),
+            work => bail!("no work is called `{work}`"),
         }
     }
-    Ok(slowest.into_outcome(ledger.close()?))
+}
+
+fn drive(job: &Job, queue: &mut impl Queue) -> Result<Outcome> {
+    let mut driver =
+        Driver { queue, ledger: Ledger::default(), slowest: Slowest::new(job), pushed: 0 };
+    driver.run(job)?;
+    while let Some(least) = driver.queue.pop()? {
+        driver.ledger.leave(least)?;
+    }
+    Ok(driver.slowest.into_outcome(driver.ledger.close()?))
 }
 
 fn options(job: &Job) -> Options {
@@ -76,16 +190,11 @@ fn options(job: &Job) -> Options {
 
 pub fn rbt_queue(job: &Job) -> Result<Outcome> {
     let mut queue = PriorityQueue::new(options(job))?;
-    let push = |queue: &mut PriorityQueue<u64, u64>, (key, value)| Ok(queue.push(key, value)?);
-    Ok(drive(job, &mut queue, push, |queue| Ok(queue.pop_min()?))?.with_stats(&queue.stats()))
+    Ok(drive(job, &mut queue)?.with_stats(&queue.stats()))
 }
 
 pub fn binary_heap(job: &Job) -> Result<Outcome> {
-    let push = |heap: &mut BinaryHeap<Reverse<Item>>, item| {
-        heap.push(Reverse(item));
-        Ok(())
-    };
-    drive(job, &mut BinaryHeap::new(), push, |heap| Ok(heap.pop().map(|least| least.0)))
+    drive(job, &mut BinaryHeap::new())
 }
 
 pub fn rbt_sorter(job: &Job) -> Result<Outcome> {
