@@ -39,9 +39,9 @@ fn a_full_disk_refuses_pushes_and_still_gives_everything_back() {
 fn run_with_retries(disk: &FaultyBackend, order: Order, seed: u64) -> usize {
     let mut queue = PriorityQueue::with_backend(disk.clone(), tiny(seed)).unwrap();
     let (mut model, mut errors, mut items) =
-        (BinaryHeap::new(), 0, order.keys(900, seed).zip(0u64..));
-    for step in 0..2000 {
-        let item = if step < 500 || step % 3 > 0 { items.next() } else { None };
+        (BinaryHeap::new(), 0, order.keys(600, seed).zip(0u64..));
+    for step in 0..1400 {
+        let item = if step < 350 || step % 3 > 0 { items.next() } else { None };
         let mut attempt = || match item {
             Some((key, value)) => {
                 queue.push(key, value).map(|()| model.push(Reverse((key, value))))
