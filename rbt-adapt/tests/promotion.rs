@@ -108,8 +108,9 @@ fn records_promoted_either_way_need_no_io_after_a_reopen() {
 }
 
 #[test]
-fn the_uniform_scheme_writes_nothing_for_reads() {
+fn the_uniform_scheme_writes_nothing_for_reads_of_a_settled_tree() {
     let mut tree = filled(&MemoryBackend::new(), small_root());
+    tree.settle().unwrap();
     tree.commit().unwrap();
     let written = tree.stats().bytes_written;
     measure(&mut tree, 0);

@@ -3,7 +3,7 @@
 mod queue;
 mod sort;
 
-use crate::{engine::Engine, workload::Input};
+use crate::{engine::Engine, live::PhaseTarget, workload::Input};
 
 pub struct Case {
     pub name: String,
@@ -16,6 +16,8 @@ pub struct Case {
     pub reads_store: bool,
     pub contenders: Vec<Contender>,
     pub targets: Vec<Target>,
+    /// Of a case that runs in phases, each with a rate of its own.
+    pub phases: Vec<PhaseTarget>,
 }
 
 #[derive(Clone)]
@@ -40,7 +42,7 @@ fn target(ours: &[&'static str], ratio: f64, theirs: &[&'static str]) -> Target 
     Target { ours: ours.into(), theirs: theirs.into(), ratio }
 }
 
-fn contender(label: &str, engine: Engine, command: String) -> Contender {
+pub fn contender(label: &str, engine: Engine, command: String) -> Contender {
     Contender { label: label.into(), engine, command, store: None }
 }
 
@@ -72,9 +74,10 @@ impl Case {
         self.targets
             .iter()
             .any(|target| target.ours.contains(&label) || target.theirs.contains(&label))
+            || !self.phases.is_empty()
     }
 
-    fn new(
+    pub fn new(
         name: &str,
         description: String,
         operations: u64,
@@ -90,6 +93,7 @@ impl Case {
             reads_store: false,
             contenders,
             targets: Vec::new(),
+            phases: Vec::new(),
         }
     }
 }

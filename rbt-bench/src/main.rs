@@ -2,6 +2,7 @@
 
 mod cases;
 mod engine;
+mod live;
 mod report;
 mod runner;
 mod schemes;
@@ -80,7 +81,9 @@ impl Cli {
     }
 
     fn cases(&self) -> Vec<Case> {
-        let mut cases = cases::all(if self.full { 1 } else { 10 });
+        let divisor = if self.full { 1 } else { 10 };
+        let mut cases = cases::all(divisor);
+        cases.extend(live::all(divisor));
         cases
             .iter_mut()
             .for_each(|case| case.contenders.retain(|contender| self.wants_contender(contender)));

@@ -23,6 +23,9 @@ pub struct Common {
     /// Bypass the page cache (O_DIRECT)
     #[arg(long, global = true)]
     pub direct: bool,
+    /// The tree to work on, in a store that has several [default: the one without a name]
+    #[arg(long, value_name = "NAME", global = true)]
+    pub tree: Option<String>,
     /// How reads promote records; kept in the store
     #[arg(long, global = true)]
     pub scheme: Option<Scheme>,
@@ -41,6 +44,10 @@ pub struct Common {
 }
 
 impl Common {
+    pub fn tree_name(&self) -> &str {
+        self.tree.as_deref().unwrap_or_default()
+    }
+
     pub fn file_options(&self) -> OpenOptions {
         OpenOptions::default().backend(self.backend).direct(self.direct)
     }

@@ -8,7 +8,7 @@ use clap::{Parser, Subcommand};
 use crate::{
     args::Common,
     sort::SortArgs,
-    store::{ApplyArgs, LoadArgs, ScanArgs},
+    store::{ApplyArgs, CompactArgs, LoadArgs, ScanArgs},
 };
 
 /// Sort files, and keep ordered key-value stores, that are larger than memory.
@@ -47,14 +47,20 @@ pub enum Command {
   rbt load --encoding windows-1252 --skip 2 --header names.rbt export.csv
   cut -f1 log.tsv | rbt load --keys-only seen.rbt")]
     Load(LoadArgs),
-    /// Run lines of put, del, get and pop, creating the store
-    #[command(
-        after_help = "The lines are put<TAB>K<TAB>V, del<TAB>K, get<TAB>K and pop. Each get and pop prints a line, in
-order: K<TAB>V; K alone if it is absent; an empty line for a pop on an empty store.
+    /// Run lines of put, add, del, delrange, get and pop, creating the store
+    #[command(after_help = "The lines are:
+  put<TAB>K<TAB>V
+  add<TAB>K<TAB>N            adds to a decimal integer; an absent key counts as 0
+  del<TAB>K
+  delrange<TAB>FROM<TAB>TO   deletes from FROM up to but not including TO
+  get<TAB>K
+  pop                        removes the smallest entry
+
+Each get and pop prints a line, in order: K<TAB>V; K alone if it is absent; an empty line for a pop
+on an empty store.
 
 Example:
-  printf 'put\\ta\\t1\\nget\\ta\\npop\\n' | rbt apply jobs.rbt"
-    )]
+  printf 'put\\ta\\t1\\nget\\ta\\npop\\n' | rbt apply jobs.rbt")]
     Apply(ApplyArgs),
     /// Print K<TAB>V for each key, or K alone if it is absent
     #[command(after_help = "Example:\n  rbt get pages.rbt example.org example.com")]
@@ -88,16 +94,11 @@ Example:
     #[command(
         after_help = "Examples:\n  rbt compact pages.rbt\n  rbt compact pages.rbt --seed 1 -o release.rbt"
     )]
-    Compact {
-        store: PathBuf,
-        /// Write here, and leave STORE as it is
-        #[arg(short, long, value_name = "NEW")]
-        output: Option<PathBuf>,
-    },
-    /// Check checksums, key order, heap order and space accounting
+    Compact(CompactArgs),
+    /// Check checksums, key order, heap order and space accounting in the whole store
     #[command(after_help = "Example:\n  rbt verify pages.rbt")]
     Verify { store: PathBuf },
-    /// Show the levels of the tree, their fill and their floors
+    /// Show the levels of each tree, their fill and their floors
     #[command(after_help = "Example:\n  rbt inspect pages.rbt --svg tree.svg")]
     Inspect {
         store: PathBuf,

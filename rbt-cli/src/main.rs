@@ -65,9 +65,7 @@ fn run(Cli { command, common }: &Cli) -> Result<Outcome> {
         Command::Scan(args) => store::scan(args, common)?.into(),
         Command::Sample { store, count } => store::sample(store, *count, common)?.into(),
         Command::Quantiles { store, parts } => store::quantiles(store, *parts, common)?.into(),
-        Command::Compact { store, output } => {
-            store::compact(store, output.as_deref(), common)?.into()
-        }
+        Command::Compact(args) => store::compact(args, common)?.into(),
         Command::Verify { store } => store::verify(store, common)?.into(),
         Command::Inspect { store, svg } => store::inspect(store, svg.as_deref(), common)?.into(),
         Command::Completions { shell } => {

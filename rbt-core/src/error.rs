@@ -75,6 +75,38 @@ pub enum Error {
         /// The key and value types asked for.
         requested: String,
     },
+    /// A tree takes merges under another operator than it was opened with, or under none.
+    #[non_exhaustive]
+    WrongMerge {
+        /// The tree's name.
+        tree: String,
+        /// The name of its operator.
+        stored: Option<String>,
+        /// The name of the operator that was given.
+        requested: Option<String>,
+    },
+    /// The store has no tree, queue or savepoint of this name. Nothing was changed.
+    #[non_exhaustive]
+    NoSuchName {
+        /// What was looked for.
+        what: &'static str,
+        /// The name.
+        name: String,
+        /// The names that it does have.
+        known: Vec<String>,
+    },
+    /// A tree or queue has a handle already. Nothing was changed.
+    #[non_exhaustive]
+    InUse {
+        /// Its name.
+        name: String,
+    },
+    /// The store, or an option, needs a Cargo feature that this build lacks.
+    #[non_exhaustive]
+    NeedsFeature {
+        /// The feature of `rbt-core`.
+        feature: &'static str,
+    },
     /// Stored bytes are not what was written.
     #[non_exhaustive]
     Damaged {
@@ -109,8 +141,10 @@ pub enum Part {
     Index,
     /// The filter of a segment.
     Filter,
-    /// A block of records.
+    /// A block of records, or a large value.
     Block,
+    /// The log of small commits.
+    Log,
 }
 
 /// What is wrong with a [`Part`].
@@ -158,6 +192,14 @@ impl Error {
         }
     }
 
+    pub(crate) fn no_such<'a>(
+        what: &'static str,
+        name: &str,
+        known: impl Iterator<Item = &'a String>,
+    ) -> Self {
+        Self::NoSuchName { what, name: name.into(), known: known.cloned().collect() }
+    }
+
     pub(crate) fn invalid(option: &'static str, requirement: impl Into<String>) -> Self {
         Self::InvalidOption { option, requirement: requirement.into() }
     }
@@ -200,6 +242,39 @@ impl fmt::Display for Error {
             Self::WrongType { stored, requested } => {
                 write!(f, "wrong key or value type: the store holds {stored}, not {requested}")
             }
+            Self::WrongMerge { tree, stored, requested } => {
+                let tree = Name(tree);
+                match (stored, requested) {
+                    (Some(stored), Some(other)) => {
+                        write!(f, "the tree {tree} merges by `{stored}`, not by `{other}`")
+                    }
+                    (Some(stored), None) => write!(
+                        f,
+                        "the tree {tree} merges by `{stored}`; open it with that operator"
+                    ),
+                    (None, _) => {
+                        write!(f, "the tree {tree} has no merge operator; open it with one")
+                    }
+                }
+            }
+            Self::NoSuchName { what, name, known } => {
+                write!(f, "the store has no {what} {}", Name(name))?;
+                for (index, name) in known.iter().take(20).enumerate() {
+                    write!(
+                        f,
+                        "{} {}",
+                        if index == 0 { "; it has one" } else { ", one" },
+                        Name(name)
+                    )?;
+                }
+                Ok(())
+            }
+            Self::InUse { name } => {
+                write!(f, "the tree or queue {} is open; drop its handle first", Name(name))
+            }
+            Self::NeedsFeature { feature } => {
+                write!(f, "compression needs a build of rbt with the Cargo feature `{feature}`")
+            }
             Self::Damaged { part, offset, fault } => {
                 write!(f, "damaged {part} at byte {offset}: {fault}; restore it from a backup")
             }
@@ -217,6 +292,19 @@ impl fmt::Display for Error {
     }
 }
 
+/// A name as it reads after a noun.
+struct Name<'a>(&'a str);
+
+impl fmt::Display for Name<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if self.0.is_empty() {
+            f.write_str("without a name")
+        } else {
+            write!(f, "named `{}`", self.0)
+        }
+    }
+}
+
 impl fmt::Display for Part {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(match self {
@@ -226,6 +314,7 @@ impl fmt::Display for Part {
             Self::Index => "index",
             Self::Filter => "filter",
             Self::Block => "block",
+            Self::Log => "log",
         })
     }
 }

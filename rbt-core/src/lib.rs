@@ -17,24 +17,32 @@
 //! queue and a sorter, `rbt-io` has the backends, and `rbt-adapt` the self-adjusting schemes.
 
 mod backend;
+mod budget;
 mod codec;
 mod dict;
+mod disk;
 mod error;
+pub mod merge;
+mod message;
 mod options;
+mod pool;
 mod queue;
 mod record;
 mod run;
 mod scheme;
 mod stats;
 mod store;
+mod sync;
 mod tree;
 
-pub use backend::{Batch, Direction, IoBackend, MemoryBackend, Progress};
+pub use backend::{Batch, Direction, IoBackend, MemoryBackend, Progress, ReadAt};
+pub use budget::Budget;
 #[cfg(feature = "serde")]
 pub use codec::Serde;
 pub use codec::{Codec, EncodeAs, Encoded, Key, Plain};
 pub use dict::{
-    Answer, Answers, Entries, Estimate, NodeInfo, Quantiles, StoreInfo, Ticket, Tree, Verified,
+    Answer, Answers, Entries, Estimate, Kind, NodeInfo, Quantiles, Reader, Snapshot, Store,
+    StoreInfo, StoreSnapshot, Ticket, Tree, TreeInfo, Verified,
 };
 pub use error::{CodecError, Error, Fault, Part, Result};
 pub use options::Options;
@@ -44,7 +52,10 @@ pub use stats::Stats;
 /// For `rbt-pq` alone, which pins this crate's exact version. Not part of the API.
 #[doc(hidden)]
 pub mod internal {
+    #[cfg(feature = "fuzzing")]
+    pub use crate::dict::fuzz;
     pub use crate::{
+        dict::DurableQueue,
         queue::{RawQueue, Records},
         store::{Promise, Task, Workers},
     };

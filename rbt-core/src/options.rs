@@ -4,7 +4,7 @@ use std::{fmt, sync::Arc};
 
 use rand::{TryRng, rngs::SysRng};
 
-use crate::{Error, PriorityScheme, Result};
+use crate::{Budget, Error, PriorityScheme, Result, disk::Cache, run::CAN_COMPRESS};
 
 const MIN_MEMORY: usize = 256 << 10;
 /// Offsets within a buffer are 32 bits wide.
@@ -24,6 +24,14 @@ pub struct Options {
     pub(crate) threads: Option<usize>,
     pub(crate) seed: Option<u64>,
     pub(crate) scheme: Option<Arc<dyn PriorityScheme>>,
+    pub(crate) budget: Option<Budget>,
+    pub(crate) compress: Option<bool>,
+    pub(crate) schedule: Option<u64>,
+}
+
+/// No machine has more, and sums of shares of it cannot overflow.
+pub(crate) fn cap_memory(bytes: usize) -> usize {
+    bytes.min(usize::try_from(1u64 << 48).unwrap_or(1 << 30))
 }
 
 impl Default for Options {
@@ -36,6 +44,9 @@ impl Default for Options {
             threads: None,
             seed: None,
             scheme: None,
+            budget: None,
+            compress: None,
+            schedule: None,
         }
     }
 }
@@ -46,8 +57,29 @@ impl Options {
     /// The default is 64 MiB and the minimum 256 KiB. A record may take an eighth of it, up to
     /// 512 MiB. A store opens under any budget of 64 of its blocks, whatever it was written with.
     pub fn memory(mut self, bytes: usize) -> Self {
-        // No machine has more, and sums of shares of it cannot overflow.
-        self.memory = bytes.min(usize::try_from(1u64 << 48).unwrap_or(1 << 30));
+        (self.memory, self.budget) = (cap_memory(bytes), None);
+        self
+    }
+
+    /// Shares a budget with others, in place of having its own [`memory`](Self::memory).
+    pub fn budget(mut self, budget: &Budget) -> Self {
+        (self.memory, self.budget) = (budget.ledger().limit(), Some(budget.clone()));
+        self
+    }
+
+    /// Whether to compress blocks with LZ4, which needs the Cargo feature `lz4`.
+    ///
+    /// A store remembers it, and from then on opens only in a build with that feature. Only
+    /// compacting turns it off again. Blocks that do not shrink are stored as they are.
+    pub fn compress(mut self, compress: bool) -> Self {
+        self.compress = Some(compress);
+        self
+    }
+
+    /// For rbt's own tests: runs background jobs on the caller's thread, at moments drawn from `seed`.
+    #[doc(hidden)]
+    pub fn replay_schedule(mut self, seed: u64) -> Self {
+        self.schedule = Some(seed);
         self
     }
 
@@ -77,9 +109,9 @@ impl Options {
         self
     }
 
-    /// The most threads to use, the caller's included. More than two are not used at present.
+    /// The most threads to use, the caller's included.
     ///
-    /// The default is two where the machine has them.
+    /// The default is as many as the machine has. All stores of a process share their threads.
     pub fn threads(mut self, threads: usize) -> Self {
         self.threads = Some(threads);
         self
@@ -120,6 +152,9 @@ impl Options {
             let requirement = "a power of two, and at most 1/64 of the memory budget";
             return Err(Error::invalid("block_size", requirement));
         }
+        if self.compress == Some(true) && !CAN_COMPRESS {
+            return Err(Error::NeedsFeature { feature: "lz4" });
+        }
         if self.threads == Some(0) {
             return Err(Error::invalid("threads", "at least 1"));
         }
@@ -130,8 +165,9 @@ impl Options {
         (self.memory / 8).min(MAX_RECORD)
     }
 
-    pub(crate) fn has_second_thread(&self) -> bool {
-        self.thread_count() > 1
+    /// The cache of its budget.
+    pub(crate) fn cache(&self) -> Arc<Cache> {
+        self.budget.clone().unwrap_or_else(|| Budget::new(self.memory)).0
     }
 
     pub(crate) fn thread_count(&self) -> usize {
@@ -155,6 +191,8 @@ impl fmt::Debug for Options {
             .field("threads", &self.threads)
             .field("seed", &self.seed)
             .field("scheme", &self.scheme.as_ref().map(|scheme| scheme.name()))
+            .field("budget", &self.budget)
+            .field("compress", &self.compress)
             .finish()
     }
 }

@@ -59,7 +59,7 @@ pub struct Access {
     pub random: u64,
     /// The reads that the tree has been asked for since it last told the scheme of one.
     pub elapsed: u64,
-    /// The searches made after this one. It is zero for `get`; a lazy search is told of late.
+    /// The searches made after this one. It is zero, as a scheme is told of each when it is made.
     pub age: u64,
     /// About how many promoted records the root has room for.
     pub root_records: u64,

@@ -9,14 +9,8 @@
 
 use std::{error::Error, path::Path, process::ExitCode};
 
-use rbt_core::{Options, Tree};
+use rbt_core::{Options, Result, Store, Tree};
 use rbt_io::Backend;
-
-/// A key is a shelf and a number. Shelves below these two hold the frontier of their level.
-const COUNTS: u8 = 254;
-const SEEN: u8 = 255;
-
-type Store = Tree<(u8, u64), u32>;
 
 /// Two rows of `width` tiles, four bits each. Tile 0 is the gap.
 fn neighbours(position: u64, width: u64) -> impl Iterator<Item = u64> {
@@ -33,64 +27,67 @@ fn neighbours(position: u64, width: u64) -> impl Iterator<Item = u64> {
         .map(move |place| position ^ tile(place) << (4 * place) ^ tile(place) << (4 * gap))
 }
 
-/// Puts the positions whose searches found nothing into the frontier of `level`, and counts them.
-fn admit(store: &mut Store, level: u8) -> rbt_core::Result<u32> {
-    let mut count = 0;
-    while let Some(answer) = store.answers().next().transpose()? {
-        if answer.value.is_none() {
-            store.insert(&(level, answer.key.1), &0)?;
-            count += 1;
+struct Search {
+    store: Store,
+    seen: Tree<u64, ()>,
+    frontier: Tree<u64, ()>,
+    /// The number of positions in each level so far.
+    sizes: Tree<u8, u32>,
+}
+
+impl Search {
+    fn open(path: &Path) -> Result<Self> {
+        let options = Options::default().memory(4 << 20);
+        let store = Store::open(rbt_io::open(path, Backend::Auto)?, options)?;
+        let (seen, frontier) = (store.tree("seen")?, store.tree("frontier")?);
+        Ok(Self { seen, frontier, sizes: store.tree("sizes")?, store })
+    }
+
+    fn visit(&mut self, position: u64) -> Result<()> {
+        self.seen.search(&position)?;
+        self.seen.insert(&position, &())
+    }
+
+    /// Finds one more level, and commits it. Returns its number and size, unless the search is over.
+    fn next_level(&mut self, width: u64) -> Result<Option<(u8, u32)>> {
+        let level = self.sizes.last()?.map_or(0, |(last, _)| last + 1);
+        if level == 0 {
+            self.visit((0..2 * width).map(|tile| tile << (4 * tile)).sum())?;
         }
+        while let Some((position, ())) = self.frontier.pop_min()? {
+            neighbours(position, width).try_for_each(|next| self.visit(next))?;
+        }
+        self.seen.flush()?;
+        let mut count = 0;
+        for answer in self.seen.answers() {
+            let answer = answer?;
+            if answer.value.is_none() {
+                self.frontier.insert(&answer.key, &())?;
+                count += 1;
+            }
+        }
+        if count > 0 {
+            self.sizes.insert(&level, &count)?;
+        }
+        self.store.commit()?;
+        Ok((count > 0).then_some((level, count)))
     }
-    Ok(count)
-}
 
-fn visit(store: &mut Store, position: u64) -> rbt_core::Result<()> {
-    store.search(&(SEEN, position))?;
-    store.insert(&(SEEN, position), &0)
-}
-
-/// Finds one more level, and commits it. Returns its number and size, unless the search is over.
-fn next_level(store: &mut Store, width: u64) -> rbt_core::Result<Option<(u8, u32)>> {
-    let level = match store.first()? {
-        None => 0,
-        Some(((COUNTS.., _), _)) => return Ok(None),
-        Some(((frontier, _), _)) => frontier + 1,
-    };
-    if level == 0 {
-        visit(store, (0..2 * width).map(|tile| tile << (4 * tile)).sum())?;
+    /// The number of positions, and the moves to the farthest.
+    fn totals(&mut self) -> Result<(u32, u8)> {
+        let add =
+            |(total, _), size: Result<(u8, u32)>| size.map(|(level, size)| (total + size, level));
+        self.sizes.iter().try_fold((0, 0), add)
     }
-    while let Some(((_, position), _)) = store.first()?.filter(|((shelf, _), _)| *shelf < level) {
-        store.pop_min()?;
-        neighbours(position, width).try_for_each(|next| visit(store, next))?;
-    }
-    store.flush()?;
-    let count = admit(store, level)?;
-    store.insert(&(COUNTS, level.into()), &count)?;
-    store.commit()?;
-    Ok(Some((level, count)).filter(|_| count > 0))
-}
-
-fn open(path: &Path) -> rbt_core::Result<Store> {
-    Tree::open(rbt_io::open(path, Backend::Auto)?, Options::default().memory(4 << 20))
-}
-
-fn level_sizes(store: &mut Store) -> rbt_core::Result<Vec<u32>> {
-    let counts = store.range((COUNTS, 0)..(SEEN, 0)).map(|entry| entry.map(|(_, count)| count));
-    counts.filter(|count| !matches!(count, Ok(0))).collect()
 }
 
 fn run() -> Result<(), Box<dyn Error>> {
-    let mut store = open(std::env::args_os().nth(1).ok_or("usage: bfs STORE")?.as_ref())?;
-    while let Some((level, count)) = next_level(&mut store, 5)? {
+    let mut search = Search::open(std::env::args_os().nth(1).ok_or("usage: bfs STORE")?.as_ref())?;
+    while let Some((level, count)) = search.next_level(5)? {
         println!("level {level}: {count} positions");
     }
-    let sizes = level_sizes(&mut store)?;
-    println!(
-        "{} positions, the farthest {} moves away",
-        sizes.iter().sum::<u32>(),
-        sizes.len() - 1
-    );
+    let (positions, farthest) = search.totals()?;
+    println!("{positions} positions, the farthest {farthest} moves away");
     Ok(())
 }
 
@@ -105,13 +102,12 @@ fn the_search_is_right_though_it_is_cut_off_in_every_level() {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("puzzle.rbt");
     loop {
-        let mut store = open(&path).unwrap();
-        if next_level(&mut store, 4).unwrap().is_none() {
+        let mut search = Search::open(&path).unwrap();
+        if search.next_level(4).unwrap().is_none() {
             break;
         }
-        store.pop_min().unwrap();
+        search.frontier.pop_min().unwrap();
     }
-    let sizes = level_sizes(&mut open(&path).unwrap()).unwrap();
     // Half of the 8! arrangements can be reached, and the farthest in 36 moves.
-    assert_eq!((sizes.iter().sum::<u32>(), sizes.len() - 1), (20_160, 36));
+    assert_eq!(Search::open(&path).unwrap().totals().unwrap(), (20_160, 36));
 }

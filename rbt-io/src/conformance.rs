@@ -20,13 +20,15 @@ type Check<B> = fn(&mut Subject<B>) -> io::Result<()>;
 pub fn check<B: IoBackend>(backend: B) -> io::Result<()> {
     let mut subject =
         Subject { backend, model: Vec::new(), rng: Xoshiro256PlusPlus::seed_from_u64(1) };
-    let checks: [(&str, Check<B>); 7] = [
+    let checks: [(&str, Check<B>); 9] = [
         ("a new backend is empty and writable", Subject::starts_empty),
         ("unaligned writes read back, and gaps are zeros", Subject::scattered_writes),
         ("a read past the end is UnexpectedEof", Subject::reads_past_the_end),
         ("set_size cuts, and extends with zeros", Subject::resizing),
         ("batches in flight together all complete", Subject::batches),
         ("discard leaves other bytes alone", Subject::discarding),
+        ("reserve grows with zeros, and changes no bytes", Subject::reserving),
+        ("a shared reader sees every write that has returned", Subject::shared_reads),
         ("sync changes no bytes", |subject| subject.backend.sync()),
     ];
     checks.into_iter().try_for_each(|(rule, check)| {
@@ -111,6 +113,36 @@ impl<B: IoBackend> Subject<B> {
             self.model.resize(size, 0);
             self.backend.set_size(size as u64)?;
             self.compare()?;
+        }
+        Ok(())
+    }
+
+    fn reserving(&mut self) -> io::Result<()> {
+        self.scattered_writes()?;
+        let size = self.model.len();
+        for (offset, len) in [(BLOCK, BLOCK), (size - 100, 3 * BLOCK), (size + (1 << 20), BLOCK)] {
+            self.model.resize(self.model.len().max(offset + len), 0);
+            self.backend.reserve(offset as u64, len as u64)?;
+            self.compare()?;
+        }
+        Ok(())
+    }
+
+    fn shared_reads(&mut self) -> io::Result<()> {
+        let Some(reader) = self.backend.shared_reader() else { return Ok(()) };
+        for _ in 0..40 {
+            // The file grows as well, while another thread reads what was there before.
+            let (size, len) = (self.model.len(), self.rng.random_range(1..3 * BLOCK));
+            let offset = self.rng.random_range(size - 2 * BLOCK..size - len.min(BLOCK));
+            let (old, new) = (self.invent(offset, len), self.model.len() + 10 * BLOCK);
+            self.backend.write_at(offset as u64, &old)?;
+            let (bytes, mut read) = (self.invent(new, BLOCK), vec![0xAA; len]);
+            std::thread::scope(|scope| {
+                let reading = scope.spawn(|| reader.read_shared(offset as u64, &mut read));
+                self.backend.write_at(new as u64, &bytes)?;
+                reading.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+            })?;
+            require(read == old, "other bytes came back than were written")?;
         }
         Ok(())
     }

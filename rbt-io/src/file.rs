@@ -2,7 +2,7 @@
 
 use std::{fs::File, io, sync::Arc};
 
-use rbt_core::{Batch, Direction, IoBackend, Progress};
+use rbt_core::{Batch, Direction, IoBackend, Progress, ReadAt};
 
 use crate::{
     held::HeldFile,
@@ -113,6 +113,12 @@ impl FileBackend {
     }
 }
 
+impl ReadAt for FileBackend {
+    fn read_shared(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
+        self.run(Direction::Read, offset, &mut [buffer])
+    }
+}
+
 impl IoBackend for FileBackend {
     fn name(&self) -> &str {
         "file"
@@ -127,11 +133,13 @@ impl IoBackend for FileBackend {
     }
 
     fn read_at(&mut self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
-        self.run(Direction::Read, offset, &mut [buffer])
+        self.read_shared(offset, buffer)
     }
 
-    // Only headers come this way, so the copy into an aligned buffer costs nothing to speak of.
     fn write_at(&mut self, offset: u64, bytes: &[u8]) -> io::Result<()> {
+        if self.alignment == 1 {
+            return os::write_all_at(&self.file, offset, bytes);
+        }
         let mut batch = Batch::new(Direction::Write);
         let aligned = batch.add(offset, bytes.len());
         aligned.copy_from_slice(bytes);
@@ -152,6 +160,23 @@ impl IoBackend for FileBackend {
 
     fn discard(&mut self, offset: u64, len: u64) -> io::Result<()> {
         os::punch_hole(&self.file, offset, len)
+    }
+
+    fn reserve(&mut self, offset: u64, len: u64) -> io::Result<()> {
+        let size = self.size()?;
+        match os::reserve(&self.file, offset..offset + len) {
+            Err(error) if error.kind() == io::ErrorKind::Unsupported => {
+                self.set_size(size.max(offset + len))
+            }
+            // It may have got part of the way.
+            Err(error) => self.set_size(size).and(Err(error)),
+            Ok(()) => Ok(()),
+        }
+    }
+
+    fn shared_reader(&mut self) -> Option<Arc<dyn ReadAt>> {
+        // Elsewhere a read moves the file's position, which writes rely on.
+        cfg!(unix).then(|| Arc::new(Self { file: self.file.clone(), ..*self }) as _)
     }
 
     fn submit(&mut self, mut batch: Batch) -> Progress {

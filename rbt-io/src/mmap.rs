@@ -4,10 +4,17 @@
 //! SIGBUS. So every access is checked against the size, and space is reserved before it is written.
 #![allow(unsafe_code)]
 
-use std::{fs::File, io, sync::Arc};
+use std::{
+    fs::File,
+    io,
+    sync::{
+        Arc, PoisonError, RwLock, RwLockReadGuard, RwLockWriteGuard,
+        atomic::{AtomicUsize, Ordering::Relaxed},
+    },
+};
 
 use memmap2::{Advice, MmapOptions, MmapRaw, UncheckedAdvice};
-use rbt_core::{Batch, Direction, IoBackend, Progress};
+use rbt_core::{Batch, Direction, IoBackend, Progress, ReadAt};
 
 use crate::{held::HeldFile, os};
 
@@ -23,13 +30,24 @@ const STREAM_WINDOW: usize = 4 << 20;
 #[derive(Debug)]
 pub struct MmapBackend {
     file: Arc<HeldFile>,
-    /// At least `size` long. The part beyond is never touched.
-    map: MmapRaw,
-    size: u64,
+    shared: Arc<Shared>,
     is_read_only: bool,
     /// Whether the holes that the file came with have been given space.
     is_reserved: bool,
-    streamed: usize,
+}
+
+/// What readers on other threads see too. They wait only while the file changes its length.
+#[derive(Debug)]
+struct Shared {
+    view: RwLock<View>,
+    streamed: AtomicUsize,
+}
+
+#[derive(Debug)]
+struct View {
+    /// At least `size` long. The part beyond is never touched.
+    map: MmapRaw,
+    size: u64,
 }
 
 impl MmapBackend {
@@ -45,39 +63,54 @@ impl MmapBackend {
             return Err(io::Error::new(io::ErrorKind::Unsupported, reason));
         }
         let (size, is_read_only) = (file.metadata()?.len(), os::is_read_only(&file)?);
-        let map = map(&file, size, is_read_only)?;
-        Ok(Self { file, map, size, is_read_only, is_reserved: false, streamed: 0 })
+        let view = RwLock::new(View { map: map(&file, size, is_read_only)?, size });
+        let shared = Arc::new(Shared { view, streamed: AtomicUsize::new(0) });
+        Ok(Self { file, shared, is_read_only, is_reserved: false })
     }
 
     /// Makes all up to `end` safe to write.
-    fn reserve(&mut self, end: u64) -> io::Result<()> {
+    fn cover(&mut self, end: u64) -> io::Result<()> {
         if self.is_read_only {
             return Err(io::ErrorKind::PermissionDenied.into());
         }
-        let end = end.max(self.size);
-        if end > self.map.len() as u64 {
-            self.map = map(&self.file, end, false)?;
+        let (size, mapped) = {
+            let view = self.shared.view();
+            (view.size, view.map.len() as u64)
+        };
+        let end = end.max(size);
+        if end > mapped {
+            self.shared.view_mut().map = map(&self.file, end, false)?;
         }
-        if let Err(error) =
-            os::reserve(&self.file, if self.is_reserved { self.size } else { 0 }..end)
-        {
+        if let Err(error) = os::reserve(&self.file, if self.is_reserved { size } else { 0 }..end) {
             // It may have got part of the way.
-            self.file.set_len(self.size)?;
+            self.file.set_len(size)?;
             return Err(error);
         }
-        (self.size, self.is_reserved) = (end, true);
+        if end > size {
+            self.shared.view_mut().size = end;
+        }
+        self.is_reserved = true;
         Ok(())
     }
+}
 
-    fn count_streamed(&mut self, len: usize) -> io::Result<()> {
-        self.streamed += len;
-        if self.streamed < STREAM_WINDOW {
+impl Shared {
+    fn view(&self) -> RwLockReadGuard<'_, View> {
+        self.view.read().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn view_mut(&self) -> RwLockWriteGuard<'_, View> {
+        self.view.write().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn count_streamed(&self, view: &View, len: usize) -> io::Result<()> {
+        if self.streamed.fetch_add(len, Relaxed) + len < STREAM_WINDOW {
             return Ok(());
         }
-        self.streamed = 0;
+        self.streamed.store(0, Relaxed);
         // SAFETY: the map is shared, so its pages keep their contents in the page cache, and no
         // reference into it exists.
-        unsafe { self.map.unchecked_advise(UncheckedAdvice::DontNeed) }
+        unsafe { view.map.unchecked_advise(UncheckedAdvice::DontNeed) }
     }
 }
 
@@ -95,65 +128,79 @@ fn map(file: &File, size: u64, is_read_only: bool) -> io::Result<MmapRaw> {
     )
 }
 
+impl ReadAt for Shared {
+    fn read_shared(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
+        let view = self.view();
+        if offset.saturating_add(buffer.len() as u64) > view.size {
+            return Err(io::ErrorKind::UnexpectedEof.into());
+        }
+        // SAFETY: the range is within the file and so within the map, and the lock keeps both as they
+        // are. `buffer` cannot lie in the map, which is never lent out. Should another thread write
+        // these bytes meanwhile, as another process could, the copy is only a mix of old and new.
+        unsafe {
+            view.map
+                .as_ptr()
+                .add(offset as usize)
+                .copy_to_nonoverlapping(buffer.as_mut_ptr(), buffer.len());
+        }
+        if buffer.len() > LOOKUP_SIZE { self.count_streamed(&view, buffer.len()) } else { Ok(()) }
+    }
+}
+
 impl IoBackend for MmapBackend {
     fn name(&self) -> &str {
         "mmap"
     }
 
     fn size(&mut self) -> io::Result<u64> {
-        Ok(self.size)
+        Ok(self.shared.view().size)
     }
 
     fn set_size(&mut self, size: u64) -> io::Result<()> {
-        if size > self.size {
-            return self.reserve(size);
+        if size > self.size()? {
+            return self.cover(size);
         }
-        self.file.set_len(size)?;
-        self.size = size;
-        Ok(())
+        // First, so that no reader touches a page that is gone.
+        let old = std::mem::replace(&mut self.shared.view_mut().size, size);
+        self.file.set_len(size).inspect_err(|_| self.shared.view_mut().size = old)
     }
 
     fn read_at(&mut self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
-        if offset.saturating_add(buffer.len() as u64) > self.size {
-            return Err(io::ErrorKind::UnexpectedEof.into());
-        }
-        // SAFETY: the range is within the file and so within the map. `buffer` cannot lie in the
-        // map, which is never lent out.
-        unsafe {
-            self.map
-                .as_ptr()
-                .add(offset as usize)
-                .copy_to_nonoverlapping(buffer.as_mut_ptr(), buffer.len());
-        }
-        self.count_streamed(if buffer.len() > LOOKUP_SIZE { buffer.len() } else { 0 })
+        self.shared.read_shared(offset, buffer)
     }
 
     fn write_at(&mut self, offset: u64, bytes: &[u8]) -> io::Result<()> {
-        self.reserve(offset.checked_add(bytes.len() as u64).ok_or(io::ErrorKind::FileTooLarge)?)?;
+        self.cover(offset.checked_add(bytes.len() as u64).ok_or(io::ErrorKind::FileTooLarge)?)?;
+        let view = self.shared.view();
         // A copy-on-write file system can run out of space even now. Faulting the pages in by a
         // call turns that into an error. Kernels before 5.14 do not know the call.
-        match self.map.advise_range(Advice::PopulateWrite, offset as usize, bytes.len()) {
+        match view.map.advise_range(Advice::PopulateWrite, offset as usize, bytes.len()) {
             Err(error) if error.kind() != io::ErrorKind::InvalidInput => return Err(error),
             _ => {}
         }
-        // SAFETY: `reserve` has put the range within the file and a writable map. `bytes` cannot
+        // SAFETY: `cover` has put the range within the file and a writable map. `bytes` cannot
         // lie in the map, which is never lent out.
         unsafe {
-            self.map
+            view.map
                 .as_mut_ptr()
                 .add(offset as usize)
                 .copy_from_nonoverlapping(bytes.as_ptr(), bytes.len());
         }
-        self.count_streamed(bytes.len())
+        self.shared.count_streamed(&view, bytes.len())
     }
 
     fn sync(&mut self) -> io::Result<()> {
-        self.map.flush_range(0, self.size as usize)?;
+        let view = self.shared.view();
+        view.map.flush_range(0, view.size as usize)?;
         self.file.sync()
     }
 
     fn is_read_only(&self) -> bool {
         self.is_read_only
+    }
+
+    fn shared_reader(&mut self) -> Option<Arc<dyn ReadAt>> {
+        Some(self.shared.clone())
     }
 
     fn submit(&mut self, mut batch: Batch) -> Progress {
@@ -162,7 +209,7 @@ impl IoBackend for MmapBackend {
             .map(|(offset, bytes)| offset.saturating_add(bytes.len() as u64))
             .max();
         let reserved = match (batch.direction(), end) {
-            (Direction::Write, Some(end)) => self.reserve(end),
+            (Direction::Write, Some(end)) => self.cover(end),
             _ => Ok(()),
         };
         let result = reserved.and_then(|()| batch.run_on(self));

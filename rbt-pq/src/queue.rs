@@ -2,7 +2,10 @@
 
 use std::{fmt, marker::PhantomData};
 
-use rbt_core::{Codec, EncodeAs, IoBackend, Key, Result, Stats, internal::RawQueue};
+use rbt_core::{
+    Codec, EncodeAs, IoBackend, Key, Result, Stats, Store,
+    internal::{DurableQueue, RawQueue},
+};
 
 use crate::Options;
 
@@ -12,15 +15,23 @@ use crate::Options;
 /// implement [`Key`]. After an error such as a full disk nothing is lost: a failed push has added
 /// nothing, a failed pop has removed nothing, and either can be tried again. Only an item that
 /// its own [`Codec`] cannot decode is removed with its error, so that it does not block the rest.
+///
+/// A queue is kept in a scratch file, or [in a store](Self::open), where it lasts.
 pub struct PriorityQueue<K, V = ()> {
-    pub(crate) raw: RawQueue,
+    home: Home,
     types: PhantomData<fn() -> (K, V)>,
 }
 
+// A scratch queue is not boxed, as that would cost every push and pop a load.
+#[allow(clippy::large_enum_variant)]
+enum Home {
+    Scratch(RawQueue),
+    Store(DurableQueue),
+}
+
 #[inline(always)]
-fn decode<K: Codec, V: Codec>(record: Option<(&[u8], &[u8])>) -> Result<Option<(K, V)>> {
-    let Some((key, value)) = record else { return Ok(None) };
-    Ok(Some((K::decode_last(key)?, V::decode_last(value)?)))
+pub(crate) fn decode<K: Codec, V: Codec>(key: &[u8], value: &[u8]) -> Result<(K, V)> {
+    Ok((K::decode_last(key)?, V::decode_last(value)?))
 }
 
 impl<K: Key, V: Codec> PriorityQueue<K, V> {
@@ -31,10 +42,27 @@ impl<K: Key, V: Codec> PriorityQueue<K, V> {
 
     /// An empty queue over a backend of your own, whose contents it overwrites.
     pub fn with_backend(backend: impl IoBackend + 'static, options: Options) -> Result<Self> {
-        Ok(Self {
-            raw: RawQueue::new::<K, V>(Box::new(backend), &options.tree)?,
-            types: PhantomData,
-        })
+        let raw = RawQueue::new::<K, V>(Box::new(backend), &options.tree)?;
+        Ok(Self { home: Home::Scratch(raw), types: PhantomData })
+    }
+
+    /// Opens the queue of this name in a store, or creates it. It is part of the store's commits,
+    /// rollbacks and savepoints, and lives under its budget.
+    ///
+    /// ```
+    /// use rbt_core::{MemoryBackend, Options, Store};
+    /// use rbt_pq::PriorityQueue;
+    ///
+    /// let store = Store::open(MemoryBackend::new(), Options::default())?;
+    /// let mut frontier = PriorityQueue::<u32, String>::open(&store, "frontier")?;
+    /// frontier.push_ref(&0, "example.org")?;
+    /// store.commit()?;
+    /// # Ok::<(), rbt_pq::Error>(())
+    /// ```
+    ///
+    /// An I/O error in changing it poisons the store, as for a tree.
+    pub fn open(store: &Store, name: &str) -> Result<Self> {
+        Ok(Self { home: Home::Store(DurableQueue::open::<K, V>(store, name)?), types: PhantomData })
     }
 
     /// Adds an item.
@@ -50,7 +78,10 @@ impl<K: Key, V: Codec> PriorityQueue<K, V> {
         key: &(impl EncodeAs<K> + ?Sized),
         value: &(impl EncodeAs<V> + ?Sized),
     ) -> Result<()> {
-        self.raw.push::<K, V>(key, value)
+        match &mut self.home {
+            Home::Scratch(raw) => raw.push::<K, V>(key, value),
+            Home::Store(durable) => durable.push::<K, V>(key, value),
+        }
     }
 
     /// Adds all the items. After an error, those before the failed one are in the queue.
@@ -61,13 +92,25 @@ impl<K: Key, V: Codec> PriorityQueue<K, V> {
     /// A copy of the smallest item. It may have to be read in, hence `&mut`.
     #[inline]
     pub fn peek(&mut self) -> Result<Option<(K, V)>> {
-        decode(self.raw.peek::<K, V>()?)
+        self.look(decode)?.transpose()
+    }
+
+    #[inline]
+    fn look<T>(&mut self, look: impl FnOnce(&[u8], &[u8]) -> T) -> Result<Option<T>> {
+        match &mut self.home {
+            Home::Scratch(raw) => Ok(raw.peek::<K, V>()?.map(|(key, value)| look(key, value))),
+            Home::Store(durable) => durable.peek::<K, V, T>(look),
+        }
     }
 
     /// Removes the smallest item.
     #[inline(always)]
     pub fn pop_min(&mut self) -> Result<Option<(K, V)>> {
-        decode(self.raw.pop::<K, V>()?)
+        match &mut self.home {
+            Home::Scratch(raw) => raw.pop::<K, V>()?.map(|(key, value)| decode(key, value)),
+            Home::Store(durable) => durable.pop::<K, V, _>(decode)?,
+        }
+        .transpose()
     }
 
     /// Removes, in order, the items whose keys are less than `bound`, as the iterator advances.
@@ -87,7 +130,7 @@ impl<K: Key, V: Codec> PriorityQueue<K, V> {
 
     /// The number of items, which can exceed what a `usize` holds.
     pub fn len(&self) -> u64 {
-        self.raw.count()
+        self.home.count()
     }
 
     /// Whether there are no items.
@@ -95,25 +138,43 @@ impl<K: Key, V: Codec> PriorityQueue<K, V> {
         self.len() == 0
     }
 
-    /// Removes every item and gives back the scratch space. The queue is empty even on an error.
+    /// Removes every item and gives back the space. A scratch queue is empty even on an error.
     pub fn clear(&mut self) -> Result<()> {
-        self.raw.clear()
+        match &mut self.home {
+            Home::Scratch(raw) => raw.clear(),
+            Home::Store(durable) => durable.clear(),
+        }
     }
 
     /// I/O counts, and the shape of the tree.
     pub fn stats(&self) -> Stats {
-        self.raw.stats()
+        match &self.home {
+            Home::Scratch(raw) => raw.stats(),
+            Home::Store(durable) => durable.stats(),
+        }
     }
 
     /// Reads the whole tree, and checks its checksums, balance, key order, count and space.
     pub fn verify(&mut self) -> Result<()> {
-        self.raw.verify()
+        match &mut self.home {
+            Home::Scratch(raw) => raw.verify(),
+            Home::Store(durable) => durable.verify(),
+        }
+    }
+}
+
+impl Home {
+    fn count(&self) -> u64 {
+        match self {
+            Self::Scratch(raw) => raw.count(),
+            Self::Store(durable) => durable.count(),
+        }
     }
 }
 
 impl<K, V> fmt::Debug for PriorityQueue<K, V> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("PriorityQueue").field("len", &self.raw.count()).finish_non_exhaustive()
+        f.debug_struct("PriorityQueue").field("len", &self.home.count()).finish_non_exhaustive()
     }
 }
 
@@ -130,7 +191,7 @@ impl<K: Key, V: Codec> Iterator for PopBelow<'_, K, V> {
 
     fn next(&mut self) -> Option<Self::Item> {
         let item = self.bound.take()?.and_then(|bound| {
-            if self.queue.raw.peek::<K, V>()?.is_none_or(|(key, _)| key >= &bound[..]) {
+            if self.queue.look(|key, _| key < &bound[..])? != Some(true) {
                 return Ok(None);
             }
             let item = self.queue.pop_min()?;

@@ -1,8 +1,10 @@
 //! The paper's tree sort: N inserts, then N deletemins.
 
+use std::{fmt, marker::PhantomData};
+
 use rbt_core::{Codec, EncodeAs, IoBackend, Key, Result, Stats, internal::RawQueue};
 
-use crate::{Options, PriorityQueue};
+use crate::{Options, queue::decode};
 
 /// A stable external sort of keys with values.
 ///
@@ -15,25 +17,30 @@ use crate::{Options, PriorityQueue};
 /// assert_eq!(sorted, [("fig".into(), 2), ("pear".into(), 1), ("pear".into(), 3)]);
 /// # Ok::<(), rbt_pq::Error>(())
 /// ```
-#[derive(Debug)]
-pub struct Sorter<K, V = ()>(PriorityQueue<K, V>);
+pub struct Sorter<K, V = ()> {
+    raw: RawQueue,
+    types: PhantomData<fn() -> (K, V)>,
+}
 
 impl<K: Key, V: Codec> Sorter<K, V> {
     /// An empty sorter over a scratch file.
     pub fn new(options: Options) -> Result<Self> {
-        PriorityQueue::new(options).map(Self)
+        Self::with_backend(options.scratch()?, options)
     }
 
     /// An empty sorter over a backend of your own, whose contents it overwrites.
     pub fn with_backend(backend: impl IoBackend + 'static, options: Options) -> Result<Self> {
-        PriorityQueue::with_backend(backend, options).map(Self)
+        Ok(Self {
+            raw: RawQueue::new::<K, V>(Box::new(backend), &options.tree)?,
+            types: PhantomData,
+        })
     }
 
     /// Keeps only the first item of each key. Repeats are dropped as they come, so scratch space
     /// follows the size of the output.
     #[must_use]
     pub fn distinct(mut self) -> Self {
-        self.0.raw.keep_first();
+        self.raw.keep_first();
         self
     }
 
@@ -53,13 +60,13 @@ impl<K: Key, V: Codec> Sorter<K, V> {
     /// # Ok::<(), rbt_pq::Error>(())
     /// ```
     pub fn combine(mut self, combine: impl Fn(V, V) -> V + Send + Sync + 'static) -> Result<Self> {
-        self.0.raw.combine(combine).map(|()| self)
+        self.raw.combine(combine).map(|()| self)
     }
 
     /// Adds an item. On an error it has not been added, and nothing else is lost.
     #[inline]
     pub fn push(&mut self, key: K, value: V) -> Result<()> {
-        self.0.push(key, value)
+        self.push_ref(&key, &value)
     }
 
     /// Adds an item from borrowed parts, such as a `&str` for a `String`.
@@ -69,38 +76,44 @@ impl<K: Key, V: Codec> Sorter<K, V> {
         key: &(impl EncodeAs<K> + ?Sized),
         value: &(impl EncodeAs<V> + ?Sized),
     ) -> Result<()> {
-        self.0.push_ref(key, value)
+        self.raw.push::<K, V>(key, value)
     }
 
     /// Adds all the items. After an error, those before the failed one have been added.
     pub fn push_all(&mut self, items: impl IntoIterator<Item = (K, V)>) -> Result<()> {
-        self.0.push_all(items)
+        items.into_iter().try_for_each(|(key, value)| self.push(key, value))
     }
 
     /// The number of items, less those that have been dropped or combined so far.
     pub fn len(&self) -> u64 {
-        self.0.len()
+        self.raw.count()
     }
 
     /// Whether there are no items.
     pub fn is_empty(&self) -> bool {
-        self.0.is_empty()
+        self.len() == 0
     }
 
     /// I/O counts, and the shape of the tree.
     pub fn stats(&self) -> Stats {
-        self.0.stats()
+        self.raw.stats()
     }
 
     /// The items in order of key, equal keys in the order they were pushed.
     pub fn finish(self) -> Sorted<K, V> {
-        Sorted { queue: self.0, has_failed: false }
+        Sorted { sorter: self, has_failed: false }
     }
 
     /// For `rbt-cli` alone, which parses and prints on the sorter's threads. Not part of the API.
     #[doc(hidden)]
     pub fn into_raw(self) -> RawQueue {
-        self.0.raw
+        self.raw
+    }
+}
+
+impl<K, V> fmt::Debug for Sorter<K, V> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Sorter").field("len", &self.raw.count()).finish_non_exhaustive()
     }
 }
 
@@ -111,7 +124,7 @@ impl<K: Key, V: Codec> Sorter<K, V> {
 #[derive(Debug)]
 #[must_use = "most of the sorting happens as the items are taken"]
 pub struct Sorted<K, V = ()> {
-    queue: PriorityQueue<K, V>,
+    sorter: Sorter<K, V>,
     has_failed: bool,
 }
 
@@ -119,19 +132,19 @@ impl<K: Key, V: Codec> Sorted<K, V> {
     /// The next item. After an error it can be called again.
     #[inline]
     pub fn try_next(&mut self) -> Result<Option<(K, V)>> {
-        self.queue.pop_min()
+        self.next_encoded()?.map(|(key, value)| decode(key, value)).transpose()
     }
 
     /// As [`try_next`](Self::try_next), but encoded, and without allocating. A string or a
     /// `Vec<u8>` is encoded as its own bytes.
     #[inline]
     pub fn next_encoded(&mut self) -> Result<Option<(&[u8], &[u8])>> {
-        self.queue.raw.pop::<K, V>()
+        self.sorter.raw.pop::<K, V>()
     }
 
     /// I/O counts, and the shape of what is left of the tree.
     pub fn stats(&self) -> Stats {
-        self.queue.stats()
+        self.sorter.stats()
     }
 }
 
@@ -147,7 +160,7 @@ impl<K: Key, V: Codec> Iterator for Sorted<K, V> {
     }
 
     fn size_hint(&self) -> (usize, Option<usize>) {
-        (0, self.queue.len().try_into().ok())
+        (0, self.sorter.len().try_into().ok())
     }
 }
 

@@ -3,6 +3,7 @@
 #[cfg(doctest)]
 #[doc = include_str!("../../README.md")]
 #[doc = include_str!("../../docs/library.md")]
+#[doc = include_str!("../../docs/stores.md")]
 #[doc = include_str!("../../docs/backends.md")]
 #[doc = include_str!("../../docs/schemes.md")]
 pub struct Manual;

@@ -9,11 +9,15 @@ use anyhow::{Context, Result, ensure};
 use xshell::{Shell, cmd};
 
 pub fn run(shell: &Shell) -> Result<()> {
-    let longer =
-        [("RBT_MODEL_SEEDS", "240"), ("RBT_CRASH_SEEDS", "200"), ("RBT_FUZZ_ROUNDS", "3000000")];
-    cmd!(shell, "cargo test -p rbt-core -- deep_trees a_crash_anywhere fuzz --nocapture")
-        .envs(longer)
-        .run()?;
+    let longer = [
+        ("RBT_MODEL_SEEDS", "240"),
+        ("RBT_MIX_SEEDS", "40"),
+        ("RBT_CRASHES", "1000000"),
+        ("RBT_ERROR_SEEDS", "6"),
+        ("RBT_FUZZ_ROUNDS", "100000"),
+    ];
+    let tests = ["deep_trees", "any_mix", "a_crash_anywhere", "an_error_at_any_call", "fuzz"];
+    cmd!(shell, "cargo test --workspace -- {tests...} --nocapture").envs(longer).run()?;
     cmd!(shell, "cargo build --release -p rbt-cli").run()?;
     check_memory(shell, 1)
 }

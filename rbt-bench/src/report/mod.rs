@@ -1,6 +1,7 @@
 //! The results: as JSON, as tables and as charts.
 
 mod charts;
+mod phases;
 mod tables;
 
 use std::{collections::BTreeMap, fs, path::Path};
@@ -26,6 +27,7 @@ pub struct CaseResult {
     operations: u64,
     bytes: u64,
     contenders: Vec<Contestant>,
+    phases: Vec<phases::PhaseResult>,
     verdicts: Vec<Verdict>,
 }
 
@@ -77,14 +79,29 @@ impl CaseResult {
                 target: target.ratio,
             })
         });
+        let phases: Vec<_> = case
+            .phases
+            .iter()
+            .map(|target| phases::PhaseResult::new(target, &contenders))
+            .collect();
+        let of_phases = phases.iter().filter_map(|result| {
+            let (ours, theirs, ratio) = result.comparison.clone()?;
+            Some(Verdict {
+                ours: format!("{}: {ours}", result.phase),
+                theirs,
+                ratio,
+                target: result.target?,
+            })
+        });
         let (name, description, verdicts) =
-            (case.name.clone(), case.description.clone(), verdicts.collect());
+            (case.name.clone(), case.description.clone(), verdicts.chain(of_phases).collect());
         Self {
             name,
             description,
             operations: case.operations,
             bytes: case.bytes,
             contenders,
+            phases,
             verdicts,
         }
     }

@@ -19,7 +19,7 @@ pub fn render(report: &Report) -> Result<String, fmt::Error> {
     Ok(text)
 }
 
-fn header(text: &mut String, title: &str, columns: &[&str]) -> fmt::Result {
+pub(super) fn header(text: &mut String, title: &str, columns: &[&str]) -> fmt::Result {
     writeln!(
         text,
         "\n### {title}\n\n| {} |\n|---{}|",
@@ -29,9 +29,13 @@ fn header(text: &mut String, title: &str, columns: &[&str]) -> fmt::Result {
 }
 
 fn case_table(text: &mut String, case: &CaseResult) -> fmt::Result {
+    let title = format!("{}: {}", case.name, case.description);
+    if !case.phases.is_empty() {
+        return super::phases::table(text, &title, &case.contenders, &case.phases);
+    }
     let columns =
         ["", "seconds", "spread", "M/s", "CPU s", "RSS MiB", "read MiB", "written MiB", "notes"];
-    header(text, &format!("{}: {}", case.name, case.description), &columns)?;
+    header(text, &title, &columns)?;
     for Contestant { label, median, spread, runs } in &case.contenders {
         let Run { seconds, cpu_seconds, .. } = median;
         let [rss, read, written] = [median.peak_rss, median.bytes_read, median.bytes_written]

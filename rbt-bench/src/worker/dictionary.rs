@@ -5,7 +5,6 @@ use std::io::{self, Read};
 
 use anyhow::{Context, Result, bail, ensure};
 use rbt_core::{Options, Tree};
-use rbt_io::OpenOptions;
 
 use super::{Job, Outcome, Slowest};
 use crate::{schemes::with_scheme, workload::mix};
@@ -67,13 +66,9 @@ pub fn rbt(job: &Job) -> Result<Outcome> {
 }
 
 fn run<const K: usize, const V: usize>(job: &Job) -> Result<Outcome> {
-    let file = OpenOptions::default()
-        .backend(job.backend)
-        .direct(job.direct)
-        .open(job.folder.join("store"))?;
     let options =
         with_scheme(Options::default().memory(job.memory).threads(job.threads), &job.scheme)?;
-    let mut tree = Tree::<[u8; K], [u8; V]>::open(file, options)?;
+    let mut tree = Tree::<[u8; K], [u8; V]>::open(job.store_file()?, options)?;
     let (mut digest, mut slowest, mut gets) = (Digest::default(), Slowest::new(job), 0);
     match job.work.as_str() {
         "load" => {

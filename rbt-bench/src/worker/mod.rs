@@ -1,6 +1,7 @@
 //! One timed run, in a process of its own. It checks its own output, and prints a line of JSON.
 
 mod dictionary;
+mod live;
 #[cfg(feature = "peers")]
 mod peers;
 mod queue;
@@ -9,8 +10,9 @@ use std::{collections::BTreeMap, path::PathBuf, time::Instant};
 
 use anyhow::{Result, bail};
 pub use queue::PATTERNS;
-use rbt_core::Stats;
-use rbt_io::Backend;
+pub use live::SLOWEST_CALL;
+use rbt_core::{IoBackend, Stats};
+use rbt_io::{Backend, OpenOptions};
 use serde::{Deserialize, Serialize};
 
 #[derive(clap::Args)]
@@ -40,6 +42,16 @@ pub struct Job {
     /// Time each push or insert, and report the slowest
     #[arg(long)]
     latency: bool,
+    /// The length of each phase, where the work has phases
+    #[arg(long, default_value_t = 3.0)]
+    seconds: f64,
+}
+
+impl Job {
+    fn store_file(&self) -> Result<Box<dyn IoBackend>> {
+        let options = OpenOptions::default().backend(self.backend).direct(self.direct);
+        Ok(options.open(self.folder.join("store"))?)
+    }
 }
 
 /// What a run prints.
@@ -81,7 +93,7 @@ impl Slowest {
     }
 
     fn into_outcome(self, digest: u64) -> Outcome {
-        let notes = self.0.map(|seconds| ("slowest call, ms".into(), 1000.0 * seconds));
+        let notes = self.0.map(|seconds| (SLOWEST_CALL.into(), 1000.0 * seconds));
         Outcome { digest, notes: notes.into_iter().collect(), ..Outcome::default() }
     }
 }
@@ -89,6 +101,7 @@ impl Slowest {
 pub fn run(job: &Job) -> Result<()> {
     let start = Instant::now();
     let mut outcome = match (job.engine.as_str(), job.work.as_str()) {
+        (_, work) if live::WORKS.contains(&work) => live::run(job)?,
         ("rbt", work) if PATTERNS.iter().any(|pattern| pattern.0 == work) => queue::rbt_queue(job)?,
         ("rbt", "sort") => queue::rbt_sorter(job)?,
         ("rbt", _) => dictionary::rbt(job)?,

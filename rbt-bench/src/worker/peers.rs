@@ -88,7 +88,7 @@ fn look_up<const K: usize>(job: &Job, mut get: impl FnMut(&[u8]) -> Result<()>) 
     })
 }
 
-fn fjall<const K: usize, const V: usize>(job: &Job, digest: &mut Digest) -> Result<()> {
+pub fn open_fjall(job: &Job) -> Result<(fjall::Database, fjall::Keyspace)> {
     let database = fjall::Database::builder(&job.folder).cache_size(job.memory as u64 / 2);
     let database = database.manual_journal_persist(true).open()?;
     let keyspace = database.keyspace("bench", || {
@@ -99,6 +99,11 @@ fn fjall<const K: usize, const V: usize>(job: &Job, digest: &mut Digest) -> Resu
             .filter_block_pinning_policy(PinningPolicy::all(true))
             .index_block_pinning_policy(PinningPolicy::all(true))
     })?;
+    Ok((database, keyspace))
+}
+
+fn fjall<const K: usize, const V: usize>(job: &Job, digest: &mut Digest) -> Result<()> {
+    let (database, keyspace) = open_fjall(job)?;
     match job.work.as_str() {
         "load" => {
             (0..job.count)

@@ -22,6 +22,7 @@ struct Run {
     /// Absent once its reader has gone. The changes are still to be made.
     output: Option<Output>,
     has_popped: bool,
+    is_adding: bool,
     /// Absent if gets are immediate.
     late: Option<LateReplies>,
 }
@@ -79,13 +80,14 @@ pub fn apply(args: &ApplyArgs, common: &Common) -> Result<Stats> {
         searches: 0,
         record: Vec::new(),
     });
-    let (store, refusal) = Store::write_if_allowed(&args.store, common, share)?;
+    let (store, refusal) = Store::write_if_allowed(&args.store, common, share, args.compress)?;
     let mut run = Run {
         notation: store.notation(common)?,
         store,
         refusal,
         output: Some(Output::stdout()),
         has_popped: false,
+        is_adding: false,
         late,
     };
 
@@ -116,9 +118,10 @@ impl Run {
                 let request = Request::parse(line.bytes)?;
                 match request {
                     Request::Put(key, value) => doubts.check_put(line.number, key, value),
-                    Request::Delete(key) | Request::Get(key) => {
-                        doubts.check_encoding(line.number, key)
-                    }
+                    Request::Add(key, _)
+                    | Request::Delete(key)
+                    | Request::DeleteRange(key, _)
+                    | Request::Get(key) => doubts.check_encoding(line.number, key),
                     Request::Pop => {}
                 }
                 self.perform(request)?;
@@ -139,6 +142,11 @@ impl Run {
                 self.writable()?.insert(&*notation.key(key)?, &*notation.value(value)?)?
             }
             Request::Delete(key) => self.writable()?.delete(&*notation.key(key)?)?,
+            Request::Add(key, number) => self.add(&notation.key(key)?, number)?,
+            Request::DeleteRange(from, to) => {
+                let (from, to) = (notation.key(from)?, notation.key(to)?);
+                self.writable()?.delete_range(Encoded(from.into())..Encoded(to.into()))?
+            }
             Request::Get(key) => self.get(&notation.key(key)?)?,
             Request::Pop => self.pop()?,
         }
@@ -150,6 +158,14 @@ impl Run {
             Some(refusal) => Err(refusal.context("only `get` works without writing")),
             None => Ok(&mut self.store.tree),
         }
+    }
+
+    fn add(&mut self, key: &[u8], number: i64) -> Result<()> {
+        self.writable()?;
+        if !std::mem::replace(&mut self.is_adding, true) {
+            self.store.start_adding()?;
+        }
+        Ok(self.store.tree.merge(key, number.to_string().as_bytes())?)
     }
 
     fn get(&mut self, key: &[u8]) -> Result<()> {

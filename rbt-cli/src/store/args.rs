@@ -43,6 +43,9 @@ pub struct LoadArgs {
     /// Commit after every N rows, as well as at the end
     #[arg(long, value_name = "N")]
     pub commit_every: Option<NonZeroU64>,
+    /// Compress what is written from now on with LZ4; kept in the store
+    #[arg(long)]
+    pub compress: bool,
 }
 
 #[derive(Args)]
@@ -53,8 +56,25 @@ pub struct ApplyArgs {
     /// Answer each get at once, not in batches
     #[arg(long)]
     pub immediate: bool,
+    /// Compress what is written from now on with LZ4; kept in the store
+    #[arg(long)]
+    pub compress: bool,
     #[command(flatten)]
     pub text: TextArgs,
+}
+
+#[derive(Args)]
+pub struct CompactArgs {
+    pub store: PathBuf,
+    /// Write here, and leave STORE as it is
+    #[arg(short, long, value_name = "NEW")]
+    pub output: Option<PathBuf>,
+    /// Compress with LZ4 [default: as the store does]
+    #[arg(long)]
+    pub compress: bool,
+    /// Do not compress
+    #[arg(long, conflicts_with = "compress")]
+    pub no_compress: bool,
 }
 
 #[derive(Args)]

@@ -2,14 +2,14 @@
 
 use std::{fmt::Write, path::Path};
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, bail, ensure};
 use indicatif::HumanBytes;
-use rbt_core::{NodeInfo, Stats};
+use rbt_core::{Kind, NodeInfo, Stats, StoreInfo, TreeInfo};
 
 use super::{
-    Store, about,
+    StoreFile, about,
     figures::{floor_range, fullest},
-    svg,
+    memory, svg,
 };
 use crate::{
     args::Common,
@@ -17,25 +17,70 @@ use crate::{
 };
 
 pub fn inspect(path: &Path, picture: Option<&Path>, common: &Common) -> Result<Stats> {
-    let mut store = Store::read(path, common)?;
-    let (nodes, stats) = (about(path, store.tree.nodes())?, store.tree.stats());
-    let info = store.info.as_ref().context("not an rbt store")?;
-    let entries = about(path, store.tree.estimate_len())?;
-    let entries = match entries.margin {
+    let store = StoreFile::existing(path, common.file_options().read_only(true), memory(common)?)?;
+    let (info, trees) = (store.info.as_ref().context("not an rbt store")?, store.chosen(common)?);
+    // A store of one tree without a name is described as that tree.
+    let only = trees.first().filter(|tree| store.whole.list().len() == 1 && tree.name.is_empty());
+    let mut text = overview(&store, info, only)?;
+    for tree in &trees {
+        text.push('\n');
+        if only.is_none() {
+            text += &heading(&store, tree)?;
+        }
+        text += &levels(&about(path, store.whole.nodes(&tree.name))?)?;
+    }
+    if let Some(picture) = picture {
+        let [tree] = &trees[..] else { bail!("--svg draws one tree; choose it with --tree") };
+        draw(&store, info, tree, picture)?;
+    }
+    output::print(text.as_bytes()).map(|()| store.stats(common.tree_name()))
+}
+
+fn overview(store: &StoreFile, info: &StoreInfo, only: Option<&TreeInfo>) -> Result<String> {
+    let mut text = format!("format   {}", info.format_version);
+    if let Some(tree) = only {
+        write!(text, ", {}", types(tree))?;
+    }
+    writeln!(text, "{}", if info.is_compressed { ", compressed" } else { "" })?;
+    writeln!(text, "scheme   {}, seed {}\ncommits  {}", info.scheme, info.seed, info.commits)?;
+    if let Some(entries) = only.map(|tree| entries(store, tree)).transpose()?.flatten() {
+        writeln!(text, "entries  {entries}")?;
+    }
+    writeln!(text, "stored   {}", HumanBytes(store.whole.stats().bytes_stored))?;
+    for name in store.whole.savepoints() {
+        writeln!(text, "saved    {name:?}")?;
+    }
+    Ok(text)
+}
+
+fn heading(store: &StoreFile, tree: &TreeInfo) -> Result<String> {
+    let kind = if tree.kind == Kind::Queue { "queue" } else { "tree" };
+    let entries = entries(store, tree)?.map(|entries| format!("entries  {entries}\n"));
+    Ok(format!("{kind:<9}{:?}, {}\n{}", tree.name, types(tree), entries.unwrap_or_default()))
+}
+
+fn types(tree: &TreeInfo) -> String {
+    let merge = tree.merge.as_ref().map(|name| format!(", merged by {name}"));
+    format!("<{}, {}>{}", tree.key_type, tree.value_type, merge.unwrap_or_default())
+}
+
+/// `None` for a queue, and for a tree that only the program with its operator can read.
+fn entries(store: &StoreFile, tree: &TreeInfo) -> Result<Option<String>> {
+    let is_ready_made = |operator: &String| operator.starts_with("rbt.");
+    if tree.kind != Kind::Tree || !tree.merge.as_ref().is_none_or(is_ready_made) {
+        return Ok(None);
+    }
+    let entries = about(&store.path, store.tree(&tree.name)?.estimate_len())?;
+    Ok(Some(match entries.margin {
         0 => entries.count.to_string(),
         margin => format!("about {} (± {margin})", entries.count),
-    };
-    let mut text = String::new();
-    writeln!(text, "format   {}, <{}, {}>", info.format_version, info.key_type, info.value_type)?;
-    writeln!(text, "scheme   {}, seed {}", info.scheme, info.seed)?;
-    writeln!(
-        text,
-        "commits  {}\nentries  {entries}\nstored   {}\n",
-        info.commits,
-        HumanBytes(stats.bytes_stored)
-    )?;
-    writeln!(text, "level   nodes   residents     pending    runs        bytes  fill  floors")?;
-    for depth in 0..stats.height {
+    }))
+}
+
+fn levels(nodes: &[NodeInfo]) -> Result<String> {
+    let mut text =
+        "level   nodes   residents     pending    runs        bytes  fill  floors\n".to_owned();
+    for depth in 0..nodes.iter().map(|node| node.depth + 1).fold(0, usize::max) {
         let level: Vec<&NodeInfo> = nodes.iter().filter(|node| node.depth == depth).collect();
         let sum = |field: fn(&NodeInfo) -> u64| level.iter().map(|node| field(node)).sum::<u64>();
         let (residents, pending, runs) =
@@ -43,7 +88,7 @@ pub fn inspect(path: &Path, picture: Option<&Path>, common: &Common) -> Result<S
         let bytes = sum(|node| node.resident_bytes + node.pending_bytes);
         let (count, fill, size) = (
             level.len(),
-            100 * bytes / (fullest(&nodes) * level.len() as u64),
+            100 * bytes / (fullest(nodes) * level.len() as u64),
             HumanBytes(bytes).to_string(),
         );
         let floors = floor_range(level.iter().copied());
@@ -52,18 +97,19 @@ pub fn inspect(path: &Path, picture: Option<&Path>, common: &Common) -> Result<S
             "{depth:>5} {count:>7} {residents:>11} {pending:>11} {runs:>7} {size:>12} {fill:>4}%  {floors}"
         )?;
     }
-    if let Some(picture) = picture {
-        anyhow::ensure!(
-            !same_file::is_same_file(path, picture).unwrap_or(false),
-            "--svg names the store itself"
-        );
-        let name = path.file_name().unwrap_or_default().to_string_lossy();
-        let subtitle = format!(
-            "{entries} entries, {}, {} scheme",
-            HumanBytes(stats.bytes_stored),
-            info.scheme
-        );
-        Output::create(picture)?.write_all(svg::draw(&nodes, &name, &subtitle)?.as_bytes())?;
-    }
-    output::print(text.as_bytes()).map(|()| store.tree.stats())
+    Ok(text)
+}
+
+fn draw(store: &StoreFile, info: &StoreInfo, tree: &TreeInfo, picture: &Path) -> Result<()> {
+    let path = &store.path;
+    ensure!(
+        !same_file::is_same_file(path, picture).unwrap_or(false),
+        "--svg names the store itself"
+    );
+    let title = format!("{} {}", path.file_name().unwrap_or_default().to_string_lossy(), tree.name);
+    let entries = entries(store, tree)?.map(|entries| format!("{entries} entries, "));
+    let stored = HumanBytes(store.whole.stats().bytes_stored);
+    let subtitle = format!("{}{stored}, {} scheme", entries.unwrap_or_default(), info.scheme);
+    let nodes = about(path, store.whole.nodes(&tree.name))?;
+    Output::create(picture)?.write_all(svg::draw(&nodes, title.trim_end(), &subtitle)?.as_bytes())
 }

@@ -11,7 +11,7 @@ use crate::{
 
 pub fn load(args: &LoadArgs, common: &Common) -> Result<Stats> {
     let (memory, inputs) = (memory(common)?, Inputs::new(&args.files)?);
-    let mut store = Store::write(&args.store, common, memory)?;
+    let mut store = Store::write(&args.store, common, memory, args.compress)?;
     let notation = store.notation(common)?;
     let format = RowFormat {
         encoding: args.text.encoding,
@@ -33,7 +33,7 @@ pub fn load(args: &LoadArgs, common: &Common) -> Result<Stats> {
             about(&args.store, store.tree.insert(&*notation.key(key)?, &*notation.value(value)?))?;
             uncommitted += 1;
             if args.commit_every.is_some_and(|rows| uncommitted == rows.get()) {
-                store.commit()?;
+                store.file.commit()?;
                 uncommitted = 0;
             }
             Ok(())

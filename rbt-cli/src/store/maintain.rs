@@ -2,11 +2,11 @@
 
 use std::{fs::File, path::Path};
 
-use anyhow::{Context, Result, bail};
-use rbt_core::{IoBackend, Stats};
+use anyhow::{Context, Result, bail, ensure};
+use rbt_core::{IoBackend, Options, Stats};
 use rbt_io::{FileBackend, OpenOptions, Replacement};
 
-use super::{Store, about, memory, tree_options};
+use super::{CompactArgs, StoreFile, about, memory, tree_options};
 use crate::{
     args::Common,
     output::{self, Target},
@@ -14,12 +14,22 @@ use crate::{
     terminal,
 };
 
-pub fn compact(path: &Path, output: Option<&Path>, common: &Common) -> Result<Stats> {
+pub fn compact(args: &CompactArgs, common: &Common) -> Result<Stats> {
+    let (path, output) = (&*args.store, args.output.as_deref());
     let copy = output.filter(|output| !same_file::is_same_file(path, output).unwrap_or(false));
     // In place it takes the writer's lock, or a reader could go on with the old file unawares.
     let source = common.file_options().read_only(copy.is_some());
-    let store = Store::existing(path, source, memory(common)?)?;
-    let mut job = Compaction { store, path, common, _spinner: Progress::spinner("compacting") };
+    let store = StoreFile::existing(path, source, memory(common)?)?;
+    store.chosen(common)?;
+    let savepoints = store.whole.savepoints();
+    ensure!(
+        copy.is_some() || savepoints.is_empty(),
+        "{}: compacting would drop the savepoints {savepoints:?}; -o writes a copy without them",
+        path.display()
+    );
+    let compress = (args.compress || args.no_compress).then_some(args.compress);
+    let mut job =
+        Compaction { store, path, common, compress, _spinner: Progress::spinner("compacting") };
     match copy {
         Some(copy) => job.copy_to(copy),
         None => job.replace().map_err(|error| match output::is_refusal(&error) {
@@ -30,9 +40,10 @@ pub fn compact(path: &Path, output: Option<&Path>, common: &Common) -> Result<St
 }
 
 struct Compaction<'a> {
-    store: Store,
+    store: StoreFile,
     path: &'a Path,
     common: &'a Common,
+    compress: Option<bool>,
     _spinner: Progress,
 }
 
@@ -72,8 +83,9 @@ impl Compaction<'_> {
 
     fn write(&mut self, backend: impl IoBackend + 'static, file: &File) -> Result<Stats> {
         let options = tree_options(self.common.seed, self.common.scheme);
-        about(self.path, self.store.tree.compact_with(backend, options))?;
-        let mut stats = self.store.tree.stats();
+        let options = self.compress.into_iter().fold(options, Options::compress);
+        about(self.path, self.store.whole.compact(backend, options))?;
+        let mut stats = self.store.stats(self.common.tree_name());
         stats.bytes_stored = file.metadata()?.len();
         stats.bytes_written += stats.bytes_stored;
         Ok(stats)
@@ -101,9 +113,10 @@ fn warn_unless(keeps_access: bool, path: &Path) {
 }
 
 pub fn verify(path: &Path, common: &Common) -> Result<Stats> {
-    let mut store = Store::read(path, common)?;
+    let store = StoreFile::existing(path, common.file_options().read_only(true), memory(common)?)?;
+    store.chosen(common)?;
     let spinner = Progress::spinner("verifying");
-    let verified = about(path, store.tree.verify())?;
+    let verified = about(path, store.whole.verify())?;
     drop(spinner);
     if let Some(offset) = verified.damaged_header_copy {
         bail!(
@@ -112,7 +125,7 @@ pub fn verify(path: &Path, common: &Common) -> Result<Stats> {
             path.display()
         );
     }
-    let stats = store.tree.stats();
+    let stats = store.stats(common.tree_name());
     let line = format!(
         "ok: nodes {}, messages {}, bytes {}\n",
         verified.nodes, verified.messages, stats.bytes_stored

@@ -3,6 +3,7 @@
 mod apply;
 mod args;
 mod figures;
+mod file;
 mod inspect;
 mod load;
 mod maintain;
@@ -16,7 +17,8 @@ use std::path::Path;
 
 use anyhow::{Context, Result};
 pub use apply::apply;
-pub use args::{ApplyArgs, LoadArgs, ScanArgs};
+pub use args::{ApplyArgs, CompactArgs, LoadArgs, ScanArgs};
+use file::StoreFile;
 pub use inspect::inspect;
 pub use load::load;
 pub use maintain::{compact, verify};

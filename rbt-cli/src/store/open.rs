@@ -1,65 +1,36 @@
-//! Opening a store, and leaving it as it was if the command fails.
+//! Opening the tree that a command works on.
 
 use std::{
-    fs,
     io::ErrorKind::{PermissionDenied, ReadOnlyFilesystem},
-    path::{Path, PathBuf},
+    path::Path,
 };
 
-use anyhow::Result;
-use clap::ValueEnum;
-use rbt_core::{Encoded, Error, IoBackend, Options, Stats, StoreInfo, Tree};
-use rbt_io::OpenOptions;
+use anyhow::{Result, ensure};
+use rbt_core::{Error, Stats, merge::DecimalSum};
 
-use super::{about, memory, notation::Notation, tree_options};
-use crate::{
-    args::{Common, Scheme},
-    interrupt,
-};
+use super::{StoreFile, about, file::AnyTree, memory, notation::Notation};
+use crate::args::Common;
 
-/// An open store, whatever its types.
+/// A store with one of its trees open.
 pub struct Store {
-    /// Before `tree`, so that it is dropped while the file is still locked.
-    newborn: Newborn,
-    pub tree: Tree<Encoded, Encoded>,
-    /// Absent if the store has only now been created.
-    pub info: Option<StoreInfo>,
-    path: PathBuf,
-    /// Whether there may be work to roll back.
-    is_unfinished: bool,
-}
-
-/// Removes a store that this run has created, if the run fails before its first commit.
-struct Newborn(Option<PathBuf>);
-
-impl Drop for Newborn {
-    fn drop(&mut self) {
-        drop(self.0.take().map(fs::remove_file));
-    }
+    pub tree: AnyTree,
+    pub file: StoreFile,
+    name: String,
+    is_writable: bool,
 }
 
 impl Store {
     pub fn read(path: &Path, common: &Common) -> Result<Self> {
-        Self::existing(path, common.file_options().read_only(true), memory(common)?)
+        Self::read_within(path, common, memory(common)?)
     }
 
-    pub fn existing(path: &Path, file: OpenOptions, memory: usize) -> Result<Self> {
-        let (backend, info) = open_file(path, file.create(false))?;
-        about(path, info.as_ref().ok_or(Error::NotAStore))?;
-        Self::open(path, backend, info, Options::default().memory(memory), Newborn(None))
+    fn read_within(path: &Path, common: &Common, memory: usize) -> Result<Self> {
+        let file = StoreFile::existing(path, common.file_options().read_only(true), memory)?;
+        Self::open(file, common, false)
     }
 
-    /// Opens or creates a store under the scheme that was asked for, or else its own.
-    pub fn write(path: &Path, common: &Common, memory: usize) -> Result<Self> {
-        interrupt::defer();
-        let is_new = path.symlink_metadata().is_err();
-        let (backend, info) = open_file(path, common.file_options())?;
-        let newborn = Newborn((is_new && info.is_none()).then(|| path.into()));
-        let stored = info.as_ref().and_then(|info| Scheme::from_str(&info.scheme, false).ok());
-        let options = tree_options(common.seed, common.scheme.or(stored)).memory(memory);
-        let mut store = Self::open(path, backend, info, options, newborn)?;
-        store.is_unfinished = true;
-        Ok(store)
+    pub fn write(path: &Path, common: &Common, memory: usize, compress: bool) -> Result<Self> {
+        Self::open(StoreFile::write(path, common, memory, compress)?, common, true)
     }
 
     /// As `write`, but a store that can only be read is opened for that, and comes with the reason.
@@ -67,8 +38,9 @@ impl Store {
         path: &Path,
         common: &Common,
         memory: usize,
+        compress: bool,
     ) -> Result<(Self, Option<anyhow::Error>)> {
-        let refusal = match Self::write(path, common, memory) {
+        let refusal = match Self::write(path, common, memory, compress) {
             Ok(store) => return Ok((store, None)),
             Err(error) => error,
         };
@@ -78,62 +50,46 @@ impl Store {
             }
             other => matches!(other, Some(Error::Locked)),
         };
-        let read = || Self::existing(path, common.file_options().read_only(true), memory);
-        match may_be_readable.then(read) {
+        match may_be_readable.then(|| Self::read_within(path, common, memory)) {
             Some(Ok(store)) => Ok((store, Some(refusal))),
             _ => Err(refusal),
         }
     }
 
-    fn open(
-        path: &Path,
-        backend: Box<dyn IoBackend>,
-        info: Option<StoreInfo>,
-        options: Options,
-        newborn: Newborn,
-    ) -> Result<Self> {
-        let tree = about(path, Tree::open(backend, options))?;
-        Ok(Self { newborn, tree, info, path: path.into(), is_unfinished: false })
+    fn open(file: StoreFile, common: &Common, is_writable: bool) -> Result<Self> {
+        let name = common.tree_name();
+        Ok(Self { tree: file.tree(name)?, file, name: name.into(), is_writable })
+    }
+
+    fn types(&self) -> [String; 2] {
+        let tree = self.file.find(&self.name);
+        tree.map_or(["bytes"; 2].map(Into::into), |tree| [tree.key_type, tree.value_type])
     }
 
     pub fn notation(&self, common: &Common) -> Result<Notation> {
-        let types =
-            self.info.as_ref().map_or(["bytes"; 2], |info| [&*info.key_type, &*info.value_type]);
-        Notation::new(types, common.hex)
+        Notation::new(self.types().each_ref().map(String::as_str), common.hex)
     }
 
-    pub fn commit(&mut self) -> Result<()> {
-        // Ctrl-C also ends the program that feeds this one, which looks like the end of the input.
-        interrupt::check()?;
-        about(&self.path, self.tree.commit())?;
-        self.newborn.0 = None;
+    /// Has the tree take on the operator of `add`. A tree keeps its operator, so this waits for
+    /// the first such line.
+    pub fn start_adding(&mut self) -> Result<()> {
+        let [_, values] = self.types();
+        ensure!(
+            ["bytes", "string"].contains(&&*values),
+            "`add` works on decimal text, and the values here are {values}"
+        );
+        // A tree has one handle at a time, so an empty one stands in while it is opened anew.
+        let options = rbt_core::Options::default();
+        self.tree = AnyTree::open(rbt_core::MemoryBackend::new(), options)?;
+        self.tree = about(&self.file.path, self.file.whole.merging_tree(&self.name, DecimalSum))?;
         Ok(())
     }
 
     /// Makes the last commit, if the store is open for writing.
     pub fn finish(mut self) -> Result<Stats> {
-        if self.is_unfinished {
-            self.commit()?;
-            self.is_unfinished = false;
+        if self.is_writable {
+            self.file.commit()?;
         }
         Ok(self.tree.stats())
     }
-}
-
-impl Drop for Store {
-    fn drop(&mut self) {
-        // It gives back the space of what was not committed.
-        if self.is_unfinished {
-            drop(self.tree.rollback());
-        }
-    }
-}
-
-fn open_file(path: &Path, file: OpenOptions) -> Result<(Box<dyn IoBackend>, Option<StoreInfo>)> {
-    let mut backend = match file.open(path) {
-        Err(error @ Error::Io { .. }) => return Err(error.into()),
-        other => about(path, other)?,
-    };
-    let info = about(path, StoreInfo::read(&mut backend))?;
-    Ok((backend, info))
 }

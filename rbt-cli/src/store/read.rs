@@ -49,7 +49,7 @@ pub fn sample(path: &Path, count: u64, common: &Common) -> Result<Stats> {
     let mut store = Store::read(path, common)?;
     let notation = store.notation(common)?;
     let Some(seed) =
-        common.seed.filter(|&seed| store.info.as_ref().is_some_and(|info| info.seed != seed))
+        common.seed.filter(|&seed| store.file.info.as_ref().is_some_and(|info| info.seed != seed))
     else {
         print_in_order(path, notation, store.tree.sample(count), || true)?;
         return Ok(store.tree.stats());

@@ -13,3 +13,4 @@ mod sort_orders;
 mod store;
 mod tables;
 mod terminal;
+mod trees;

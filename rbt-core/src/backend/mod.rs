@@ -3,7 +3,7 @@
 mod batch;
 mod memory;
 
-use std::io;
+use std::{io, sync::Arc};
 
 pub(crate) use batch::IoBuffer;
 pub use batch::{Batch, Direction, Progress};
@@ -11,8 +11,8 @@ pub use memory::MemoryBackend;
 
 /// A growable array of bytes that a tree is stored in.
 ///
-/// Six methods are required. The others let a backend keep many transfers in flight. Every
-/// backend holds the same bytes, and `rbt_io::conformance` checks an implementation.
+/// Six methods are required. The others let a backend keep many transfers in flight, serve several
+/// threads at once, and manage space. Every backend holds the same bytes, and `rbt_io::conformance` checks an implementation.
 pub trait IoBackend: Send {
     /// A short name for [`Stats`](crate::Stats).
     fn name(&self) -> &str;
@@ -48,6 +48,18 @@ pub trait IoBackend: Send {
         Ok(())
     }
 
+    /// Makes sure that later writes to a range will find space, growing if need be. The bytes that
+    /// are there stay. The default only grows.
+    fn reserve(&mut self, offset: u64, len: u64) -> io::Result<()> {
+        if self.size()? < offset + len { self.set_size(offset + len) } else { Ok(()) }
+    }
+
+    /// A way to read from many threads at once, beside any other call. Without one, reads take
+    /// turns with everything else.
+    fn shared_reader(&mut self) -> Option<Arc<dyn ReadAt>> {
+        None
+    }
+
     /// Whether [`submit`](Self::submit) returns before the transfers end, so reading ahead pays.
     fn is_asynchronous(&self) -> bool {
         false
@@ -66,6 +78,13 @@ pub trait IoBackend: Send {
     fn wait(&mut self, _number: u64) -> (Batch, io::Result<()>) {
         (Batch::new(Direction::Read), Err(io::Error::other("no such batch is in flight")))
     }
+}
+
+/// What [`IoBackend::shared_reader`] gives. It is dropped before its backend, and is never asked
+/// for bytes that are being written.
+pub trait ReadAt: Send + Sync {
+    /// As [`IoBackend::read_at`].
+    fn read_shared(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()>;
 }
 
 impl<B: IoBackend + ?Sized> IoBackend for Box<B> {
@@ -103,6 +122,14 @@ impl<B: IoBackend + ?Sized> IoBackend for Box<B> {
 
     fn discard(&mut self, offset: u64, len: u64) -> io::Result<()> {
         (**self).discard(offset, len)
+    }
+
+    fn reserve(&mut self, offset: u64, len: u64) -> io::Result<()> {
+        (**self).reserve(offset, len)
+    }
+
+    fn shared_reader(&mut self) -> Option<Arc<dyn ReadAt>> {
+        (**self).shared_reader()
     }
 
     fn is_asynchronous(&self) -> bool {

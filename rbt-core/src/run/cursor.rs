@@ -1,82 +1,62 @@
-//! Reading a run from either end, a few blocks at a time.
+//! Reading a run from either end. A cursor starts with a few messages and takes ever more, so a
+//! short scan costs little and a long one reads in large pieces.
 
-use std::{collections::VecDeque, mem, ops::Range};
+use std::{mem, ops::Range, sync::Arc};
 
-use super::{Cache, Format, Index, KeyRange, Reading, Run, Segment};
+use super::{
+    BlockReader, Effort, Index, KeyRange, Reading, Run, Segment, block::count_below,
+    segment::inflated,
+};
 use crate::{
     Batch, Direction, Fault, Part, Result,
     backend::IoBuffer,
+    disk::{Bytes, Disk},
+    message::Format,
     record::{Layout, order::compare, wire::Reader},
-    store::{ReadAhead, Span, Store},
+    store::{ReadAhead, Span},
 };
 
+/// The messages that a cursor takes first.
+const FIRST_MESSAGES: u64 = 12;
+
 pub(super) struct Cursor {
+    /// The run's place among those of the merge.
+    pub source: usize,
+    pub effort: Effort,
+    pub loaded: Loaded,
+    /// Parts the keys loaded so far from those still to come, if there are any.
+    pub frontier: Option<Vec<u8>>,
+    run: Arc<Run>,
+    /// Those not yet begun.
+    segments: Range<usize>,
+    open: Option<OpenSegment>,
+    /// What is left of a block, and the block's offset.
+    begun: Option<(Bytes, u64)>,
+    /// The bytes to load next.
+    appetite: usize,
+    ahead: Option<ReadAhead>,
+}
+
+/// Messages in their plain form.
+pub(super) struct Loaded {
     pub format: Format,
     pub keeps_searches: bool,
-    /// Those not yet begun. A held segment's memory is freed as it is passed.
-    segments: VecDeque<Segment>,
-    open: Option<OpenSegment>,
-    chunk_size: usize,
-    ahead: Option<ReadAhead>,
-    /// The messages of the blocks read last, and where each starts. One more start ends them.
     pub bytes: Vec<u8>,
+    /// Where each starts. One more start ends them.
     pub starts: Vec<u32>,
-    /// The messages not yet taken.
+    /// Those not yet taken.
     pub rest: Range<usize>,
-    /// Parts the keys read so far from those still to be read, if there are any.
-    pub frontier: Option<Vec<u8>>,
+    /// Under prefix coding, the key that was read last.
+    coded_key: Option<Vec<u8>>,
 }
 
 struct OpenSegment {
-    segment: Segment,
-    index: Vec<u8>,
+    number: usize,
+    index: Bytes,
     unread: Range<usize>,
 }
 
-impl OpenSegment {
-    /// The next blocks to read: about `size` bytes, and one at least.
-    fn chunk(&self, size: usize, is_reverse: bool) -> Range<usize> {
-        let Range { start, end } = self.unread;
-        let span = |block| Index::new(&self.index).span(&self.segment, block);
-        let count = (size / span(if is_reverse { end - 1 } else { start }).len as usize)
-            .clamp(1, end - start);
-        let extent =
-            |blocks: &Range<usize>| span(blocks.end - 1).range().end - span(blocks.start).offset;
-        let blocks = |count| if is_reverse { end - count..end } else { start..start + count };
-        (2..=count)
-            .rev()
-            .map(blocks)
-            .find(|blocks| extent(blocks) <= size as u64)
-            .unwrap_or(blocks(1))
-    }
-
-    fn spans(&self, blocks: Range<usize>) -> impl Iterator<Item = Span> {
-        blocks.map(|block| Index::new(&self.index).span(&self.segment, block))
-    }
-
-    /// The bytes to read for `blocks`.
-    fn extent(&self, store: &Store, blocks: &Range<usize>) -> Range<u64> {
-        let span = |block| Index::new(&self.index).span(&self.segment, block);
-        store.aligned(&(span(blocks.start).offset..span(blocks.end - 1).range().end))
-    }
-}
-
-impl Cursor {
-    pub fn new(layout: Layout, run: Run, keeps_searches: bool, chunk_size: usize) -> Self {
-        Self {
-            format: Format { layout, is_tagged: run.is_tagged },
-            keeps_searches,
-            segments: run.segments.into(),
-            open: None,
-            chunk_size,
-            ahead: None,
-            bytes: Vec::new(),
-            starts: Vec::new(),
-            rest: 0..0,
-            frontier: Some(Vec::new()),
-        }
-    }
-
+impl Loaded {
     #[inline(always)]
     pub fn key_at(&self, start: u32) -> &[u8] {
         self.format.layout.key.read(&mut Reader(&self.bytes[start as usize..])).unwrap_or_default()
@@ -89,157 +69,247 @@ impl Cursor {
             + self.starts[self.rest.clone()].partition_point(|&start| is_before(self.key_at(start)))
     }
 
+    /// Loads the messages of `block` from `lower` on, until `limit` bytes are loaded. Returns how
+    /// far it has come, or `None` if the block does not parse.
+    fn append(&mut self, block: &[u8], lower: &[u8], limit: usize) -> Option<usize> {
+        if let (Some(width), Some(key_len)) = (self.format.width(), self.format.layout.key.0) {
+            let is_seeking = self.bytes.is_empty() && !lower.is_empty();
+            let skipped = if is_seeking { count_below(block, width, key_len, lower) } else { 0 };
+            let count = (block.len() / width - skipped).min(limit.div_ceil(width));
+            let start = self.bytes.len();
+            self.starts.extend((0..count).map(|index| (start + index * width) as u32));
+            self.bytes.extend_from_slice(&block[skipped * width..][..count * width]);
+            return block.len().is_multiple_of(width).then_some((skipped + count) * width);
+        }
+        let (format, is_coded) = (self.format, self.coded_key.is_some());
+        let mut reader = BlockReader { rest: Reader(block), format, key: self.coded_key.as_mut() };
+        // Plain messages are copied in stretches, which only a skipped one interrupts.
+        let (mut stretch, mut is_seeking) = (0..0, !lower.is_empty());
+        while !reader.rest.0.is_empty() && self.bytes.len() + stretch.len() < limit {
+            let (message, body) = reader.read()?;
+            is_seeking = is_seeking && compare(message.key, lower).is_lt();
+            let is_wanted = !is_seeking && (self.keeps_searches || !message.action.is_search());
+            if is_wanted {
+                self.starts.push((self.bytes.len() + stretch.len()) as u32);
+            }
+            if is_wanted && is_coded {
+                format.layout.key.put(&mut self.bytes, message.key);
+                self.bytes.extend_from_slice(body);
+            }
+            let end = block.len() - reader.rest.0.len();
+            if is_wanted && !is_coded {
+                stretch.end = end;
+            } else if !stretch.is_empty() {
+                self.bytes.extend_from_slice(&block[mem::replace(&mut stretch, end..end)]);
+            } else {
+                stretch = end..end;
+            }
+        }
+        self.bytes.extend_from_slice(&block[stretch.clone()]);
+        Some(stretch.end)
+    }
+}
+
+fn malformed(offset: u64) -> crate::Error {
+    Part::Block.damaged(offset, Fault::Malformed)
+}
+
+impl OpenSegment {
+    /// The next blocks to read: about `size` bytes, and one at least.
+    fn chunk(&self, segment: &Segment, size: usize, is_reverse: bool) -> Range<usize> {
+        let Range { start, end } = self.unread;
+        let blocks = |count| if is_reverse { end - count..end } else { start..start + count };
+        let fits = |&count: &usize| {
+            let extent = self.extent(segment, &blocks(count));
+            extent.end - extent.start <= size as u64
+        };
+        blocks((2..=end - start).take_while(fits).last().unwrap_or(1))
+    }
+
+    fn extent(&self, segment: &Segment, blocks: &Range<usize>) -> Range<u64> {
+        let span = |block| Index::new(&self.index).span(segment, block);
+        span(blocks.start).offset..span(blocks.end - 1).range().end
+    }
+}
+
+impl Cursor {
+    pub fn new(layout: Layout, source: usize, run: Arc<Run>, reading: &Reading) -> Self {
+        let keeps_searches = run.tally.newest_ticket >= reading.first_ticket;
+        let few = FIRST_MESSAGES * run.tally.bytes / run.tally.messages().max(1);
+        let loaded = Loaded {
+            format: run.format(layout),
+            keeps_searches,
+            bytes: Vec::new(),
+            starts: Vec::new(),
+            rest: 0..0,
+            coded_key: run.is_prefix_coded.then(Vec::new),
+        };
+        let appetite = if reading.is_long { u64::MAX } else { few.max(1) };
+        Self {
+            source,
+            effort: Effort::default(),
+            loaded,
+            frontier: Some(Vec::new()),
+            segments: reading.range.segments_of(&run),
+            run,
+            open: None,
+            begun: None,
+            appetite: appetite.min(reading.chunk_size as u64) as usize,
+            ahead: None,
+        }
+    }
+
     /// Reads on until it has messages, or the run ends.
-    pub fn fill(
-        &mut self,
-        store: &mut Store,
-        cache: &mut Cache,
-        reading: &Reading,
-        buffer: &mut IoBuffer,
-    ) -> Result<()> {
-        while self.rest.is_empty() && self.frontier.is_some() {
-            let Some(mut open) = self.next_open(store, cache, reading)? else {
+    pub fn fill(&mut self, disk: &Disk, reading: &Reading, buffer: &mut IoBuffer) -> Result<()> {
+        while self.loaded.rest.is_empty() && self.frontier.is_some() {
+            let Some(mut open) = self.next_open(disk, reading)? else {
                 self.frontier = None;
                 break;
             };
-            let blocks = open.chunk(self.chunk_size, reading.is_reverse);
-            self.read_chunk(store, cache, &open, blocks.clone(), buffer)?;
-            self.clip(&reading.range);
-            self.chunk_size = (2 * self.chunk_size).min(reading.chunk_size);
-            self.pass(&mut open, blocks, reading.is_reverse);
-            if !open.unread.is_empty() {
-                self.read_ahead(store, &open, reading);
+            self.loaded.bytes.clear();
+            self.loaded.starts.clear();
+            self.load(disk, &mut open, reading, buffer)?;
+            let Loaded { bytes, starts, rest, .. } = &mut self.loaded;
+            *rest = 0..starts.len();
+            starts.push(bytes.len() as u32);
+            self.appetite = (2 * self.appetite).min(reading.chunk_size);
+            self.move_frontier(&open, reading.is_reverse);
+            self.clip(&reading.range, reading.is_reverse);
+            if !open.unread.is_empty() || self.begun.is_some() {
+                self.read_ahead(disk, &open, reading);
                 self.open = Some(open);
             }
         }
         Ok(())
     }
 
-    fn next_open(
-        &mut self,
-        store: &mut Store,
-        cache: &mut Cache,
-        reading: &Reading,
-    ) -> Result<Option<OpenSegment>> {
+    fn next_open(&mut self, disk: &Disk, reading: &Reading) -> Result<Option<OpenSegment>> {
         if let Some(open) = self.open.take() {
             return Ok(Some(open));
         }
         let next =
-            if reading.is_reverse { self.segments.pop_back() } else { self.segments.pop_front() };
-        let Some(segment) = next else { return Ok(None) };
-        let index =
-            cache.with(store, &segment, segment.index_span(), Part::Index, <[u8]>::to_vec)?;
-        let (view, KeyRange { lower, upper }) = (Index::new(&index), &reading.range);
+            if reading.is_reverse { self.segments.next_back() } else { self.segments.next() };
+        let Some(number) = next else { return Ok(None) };
+        let index = self.run.segments[number].index(disk, &mut self.effort)?;
+        self.effort.0 += Effort::SEEK;
+        let (view, KeyRange { lower, upper }) = (Index::new(&index).warmed(), &reading.range);
         // Searches of one key can fill several blocks, so an unbounded read starts at the first.
         let start = if lower.is_empty() { 0 } else { view.block_for(lower) };
-        let last = upper.as_ref().map_or(view.len() - 1, |upper| view.block_for(upper));
-        Ok(Some(OpenSegment { segment, unread: start..last.max(start) + 1, index }))
+        let last = match upper {
+            Some(upper) if reading.is_reverse || reading.is_long => view.block_for(upper),
+            _ => view.len() - 1,
+        };
+        Ok(Some(OpenSegment { number, unread: start..last.max(start) + 1, index }))
     }
 
-    fn read_chunk(
+    fn load(
         &mut self,
-        store: &mut Store,
-        cache: &mut Cache,
-        open: &OpenSegment,
-        blocks: Range<usize>,
+        disk: &Disk,
+        open: &mut OpenSegment,
+        reading: &Reading,
         buffer: &mut IoBuffer,
     ) -> Result<()> {
-        self.bytes.clear();
-        self.starts.clear();
-        let ahead = self.ahead.take();
-        // A short scan goes through the cache, as a lookup does.
-        if ahead.is_none()
-            && (open.segment.held.is_some() || blocks.len() == 1 && !self.keeps_searches)
-        {
-            for span in open.spans(blocks) {
-                cache.with(store, &open.segment, span, Part::Block, |block| {
-                    self.append(span, block)
-                })??;
+        let (segment, lower) = (&self.run.segments[open.number], &reading.range.lower[..]);
+        let Loaded { coded_key, keeps_searches, .. } = &mut self.loaded;
+        if self.begun.is_none() {
+            let blocks = open.chunk(segment, self.appetite, reading.is_reverse);
+            open.unread = match reading.is_reverse {
+                true => open.unread.start..blocks.start,
+                false => blocks.end..open.unread.end,
+            };
+            // A short scan goes through the cache, as a lookup does.
+            if blocks.len() > 1 || reading.is_long || *keeps_searches || self.ahead.is_some() {
+                return self.load_chunk(disk, open, blocks, lower, buffer);
             }
+            let block =
+                segment.block(disk, (&open.index, blocks.start), false, &mut self.effort)?;
+            self.begun = Some((block, open.extent(segment, &blocks).start));
+            coded_key.iter_mut().for_each(Vec::clear);
+        }
+        let limit = if reading.is_reverse { usize::MAX } else { self.appetite };
+        if let Some((mut block, offset)) = self.begun.take() {
+            let read = self.loaded.append(&block, lower, limit).ok_or_else(|| malformed(offset))?;
+            block.range.start += read;
+            self.begun = (!block.is_empty()).then_some((block, offset));
+        }
+        Ok(())
+    }
+
+    fn load_chunk(
+        &mut self,
+        disk: &Disk,
+        open: &OpenSegment,
+        blocks: Range<usize>,
+        lower: &[u8],
+        buffer: &mut IoBuffer,
+    ) -> Result<()> {
+        let (segment, index) = (&self.run.segments[open.number], Index::new(&open.index));
+        let extent = disk.to_read(open.extent(segment, &blocks));
+        if let Some(ahead) = self.ahead.take() {
+            *buffer = ahead.finish()?.into_buffers().pop().unwrap_or_default();
+        } else if segment.held.is_none() {
+            let len = (extent.end - extent.start) as usize;
+            disk.check_extent(&extent)?;
+            buffer.ensure(len, disk.device.alignment);
+            disk.device.read_at(extent.start, &mut buffer[..len])?;
+        }
+        for block in blocks {
+            let span: Span = index.span(segment, block);
+            let stored = match segment.held_part(span) {
+                Some(held) => held,
+                None => {
+                    let read =
+                        &buffer[(span.offset - extent.start) as usize..][..span.len as usize];
+                    span.verify(read, Part::Block).map(|()| read)?
+                }
+            };
+            let plain = index.is_compressed(block).then(|| inflated(stored, span)).transpose()?;
+            self.loaded.coded_key.iter_mut().for_each(Vec::clear);
+            let lower = if self.loaded.bytes.is_empty() { lower } else { &[] };
+            let read = self.loaded.append(plain.as_deref().unwrap_or(stored), lower, usize::MAX);
+            read.ok_or_else(|| malformed(span.offset))?;
+        }
+        Ok(())
+    }
+
+    fn move_frontier(&mut self, open: &OpenSegment, is_reverse: bool) {
+        let mut frontier = self.frontier.take().unwrap_or_default();
+        let (segments, loaded) = (&self.run.segments, &self.loaded);
+        if self.begun.is_some() {
+            // No search is kept here, so nothing more comes for the last key.
+            let last = loaded.rest.clone().last().map(|last| loaded.key_at(loaded.starts[last]));
+            last.unwrap_or_default().clone_into(&mut frontier);
+            frontier.push(0);
+        } else if !open.unread.is_empty() {
+            let edge = if is_reverse { open.unread.end } else { open.unread.start };
+            Index::new(&open.index).separator(edge, &mut frontier);
+        } else if !self.segments.is_empty() {
+            segments[open.number + usize::from(!is_reverse)].first().clone_into(&mut frontier);
         } else {
-            let extent = open.extent(store, &blocks);
-            if let Some(ahead) = ahead {
-                *buffer = ahead.finish()?.into_buffers().pop().unwrap_or_default();
-            } else {
-                let len = (extent.end - extent.start) as usize;
-                store.require_written(extent.clone())?;
-                buffer.ensure(len, store.device.alignment);
-                store.device.read_at(extent.start, &mut buffer[..len])?;
-            }
-            for span in open.spans(blocks) {
-                let block = &buffer[(span.offset - extent.start) as usize..][..span.len as usize];
-                span.verify(block, Part::Block)?;
-                self.append(span, block)?;
-            }
-        }
-        self.rest = 0..self.starts.len();
-        self.starts.push(self.bytes.len() as u32);
-        Ok(())
-    }
-
-    fn append(&mut self, span: Span, block: &[u8]) -> Result<()> {
-        let malformed = || Part::Block.damaged(span.offset, Fault::Malformed);
-        if let Some(width) = self.format.width() {
-            let start = self.bytes.len();
-            self.starts
-                .extend((0..block.len() / width).map(|index| (start + index * width) as u32));
-            self.bytes.extend_from_slice(block);
-            return if block.len().is_multiple_of(width) { Ok(()) } else { Err(malformed()) };
-        }
-        // Messages are copied in stretches, which only a dropped search interrupts.
-        let (mut reader, mut copied) = (Reader(block), 0);
-        while !reader.0.is_empty() {
-            let start = block.len() - reader.0.len();
-            if self.format.read(&mut reader).ok_or_else(malformed)?.is_search()
-                && !self.keeps_searches
-            {
-                self.bytes.extend_from_slice(&block[copied..start]);
-                copied = block.len() - reader.0.len();
-            } else {
-                self.starts.push((self.bytes.len() + start - copied) as u32);
-            }
-        }
-        self.bytes.extend_from_slice(&block[copied..]);
-        Ok(())
-    }
-
-    fn clip(&mut self, range: &KeyRange) {
-        if !range.lower.is_empty() {
-            self.rest.start = self.partition(|key| compare(key, &range.lower).is_lt());
-        }
-        if let Some(upper) = &range.upper {
-            self.rest.end = self.partition(|key| compare(key, upper).is_lt());
-        }
-    }
-
-    /// Marks `blocks` as read, and moves the frontier.
-    fn pass(&mut self, open: &mut OpenSegment, blocks: Range<usize>, is_reverse: bool) {
-        open.unread =
-            if is_reverse { open.unread.start..blocks.start } else { blocks.end..open.unread.end };
-        let edge = if is_reverse { blocks.start } else { blocks.end };
-        let key = match (open.unread.is_empty(), is_reverse) {
-            (false, _) => Some(Index::new(&open.index).separator(edge)),
-            (true, false) => self.segments.front().map(Segment::first),
-            (true, true) => self.segments.back().map(|_| open.segment.first()),
-        };
-        let mut frontier = mem::take(&mut self.frontier).unwrap_or_default();
-        self.frontier = key.map(|key| {
-            key.clone_into(&mut frontier);
-            frontier
-        });
-    }
-
-    fn read_ahead(&mut self, store: &mut Store, open: &OpenSegment, reading: &Reading) {
-        let is_long_read = self.chunk_size == reading.chunk_size;
-        if !(store.device.is_asynchronous && is_long_read && open.segment.held.is_none()) {
             return;
         }
-        let extent = open.extent(store, &open.chunk(self.chunk_size, reading.is_reverse));
-        if store.prepare_read(extent.clone()).is_none() {
-            let (mut batch, len) =
-                (Batch::new(Direction::Read), (extent.end - extent.start) as usize);
-            batch.attach(IoBuffer::new(len, store.device.alignment), [(0, extent.start, len)]);
-            self.ahead = Some(ReadAhead::start(&store.device, batch));
+        self.frontier = Some(frontier);
+    }
+
+    /// Drops what lies beyond the range's upper end.
+    fn clip(&mut self, range: &KeyRange, is_reverse: bool) {
+        let Some(upper) = &range.upper else { return };
+        self.loaded.rest.end = self.loaded.partition(|key| compare(key, upper).is_lt());
+        self.frontier.take_if(|frontier| !is_reverse && compare(frontier, upper).is_ge());
+    }
+
+    fn read_ahead(&mut self, disk: &Disk, open: &OpenSegment, reading: &Reading) {
+        let segment = &self.run.segments[open.number];
+        let is_at_full_stride = self.appetite == reading.chunk_size && self.begun.is_none();
+        if !(disk.device.is_asynchronous && is_at_full_stride && segment.held.is_none()) {
+            return;
+        }
+        let blocks = open.chunk(segment, self.appetite, reading.is_reverse);
+        let extent = disk.to_read(open.extent(segment, &blocks));
+        let (mut batch, len) = (Batch::new(Direction::Read), (extent.end - extent.start) as usize);
+        if len <= 2 * reading.chunk_size && self.frontier.is_some() {
+            batch.attach(IoBuffer::new(len, disk.device.alignment), [(0, extent.start, len)]);
+            self.ahead = Some(ReadAhead::start(&disk.device, batch));
         }
     }
 }

@@ -3,16 +3,21 @@
 
 const BITS_PER_KEY: usize = 10;
 
-type Cell = [u8; 16];
-pub(super) const EMPTY: Cell = [0; 16];
-pub(super) const FULL: Cell = [0xFF; 16];
+pub(super) type Cell = [u8; 16];
+const EMPTY: Cell = [0; 16];
 
 /// A key's drawn priority serves as its hash. The high bits of that decide which node it is in,
 /// so the cell comes from the low ones.
 #[derive(Clone, Copy)]
 pub(super) struct Key {
-    low_half: u32,
+    pub low_half: u32,
     bits: [u64; 2],
+}
+
+/// Maps a number below 2^32 to one below `count`, keeping the order.
+#[inline(always)]
+pub(super) fn scale(low_half: u64, count: usize) -> usize {
+    ((low_half * count as u64) >> 32) as usize
 }
 
 impl Key {
@@ -27,8 +32,8 @@ impl Key {
     }
 
     #[inline(always)]
-    fn place(self, cells: usize) -> usize {
-        ((u64::from(self.low_half) * cells as u64) >> 32) as usize
+    pub fn place(self, cells: usize) -> usize {
+        scale(self.low_half.into(), cells)
     }
 
     #[inline(always)]

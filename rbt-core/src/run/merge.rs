@@ -4,40 +4,23 @@
 //! memory. They are gathered, oldest run first, and radix-sorted, which is stable and takes about
 //! the same time for thirty runs as for two.
 
-use super::{Cache, Format, Message, Run, cursor::Cursor};
+use std::{ops::Range, sync::Arc};
+
+use super::{
+    Context, Effort, KeyRange, Run,
+    cursor::{Cursor, Loaded},
+};
 use crate::{
     Result,
     backend::IoBuffer,
+    message::{Format, Message},
     record::{
         Layout,
         order::{compare, is_equal},
         sort::{Entry, entry, is_marked, key_range, sort_entries},
         wire::Reader,
     },
-    store::Store,
 };
-
-/// Keys from `lower` up to `upper`, exclusive. A key with a zero appended is the next key.
-#[derive(Clone, Default)]
-pub(crate) struct KeyRange {
-    pub lower: Vec<u8>,
-    pub upper: Option<Vec<u8>>,
-}
-
-impl KeyRange {
-    pub fn is_empty(&self) -> bool {
-        self.upper.as_ref().is_some_and(|upper| self.lower >= *upper)
-    }
-
-    /// The segments of `run` that can hold writes in the range.
-    pub fn slice_of(&self, run: &Run) -> Run {
-        let end = self.upper.as_ref().map_or(run.segments.len(), |upper| {
-            run.segments.partition_point(|segment| segment.first() < &upper[..])
-        });
-        let start = run.segment_for(&self.lower).unwrap_or(0).min(end);
-        Run { segments: run.segments[start..end].into(), ..*run }
-    }
-}
 
 /// What to read of the runs, and how.
 pub(crate) struct Reading {
@@ -46,8 +29,8 @@ pub(crate) struct Reading {
     pub is_reverse: bool,
     /// Searches with tickets from this on are kept. Only for a forward read of the whole range.
     pub first_ticket: u64,
-    /// A cursor's first read. Later ones double, up to `chunk_size`.
-    pub first_chunk_size: usize,
+    /// Whether all of the range will be wanted, so that it is read in large chunks from the start.
+    pub is_long: bool,
     pub chunk_size: usize,
 }
 
@@ -59,6 +42,8 @@ pub(crate) struct Window {
     pub entries: Vec<Entry>,
     /// Whether the next window may have more messages for this one's last key.
     pub is_open_ended: bool,
+    /// Where each run's bytes end, and its place among the runs.
+    sources: Vec<(usize, usize)>,
     spare: Vec<Entry>,
 }
 
@@ -83,14 +68,57 @@ impl Window {
         is_equal(&self.bytes[key_range(entry)], key)
     }
 
+    /// The place, among the runs of the merge, of the one that `entry` came from.
+    pub fn source_of(&self, entry: &Entry) -> Option<usize> {
+        // A key, or the length before it, has a byte at least.
+        let at = self.sources.partition_point(|&(end, _)| end < key_range(entry).end);
+        self.sources.get(at).map(|&(_, source)| source)
+    }
+
+    /// Where the bytes of the merge's oldest run end.
+    pub fn oldest_end(&self) -> usize {
+        self.sources.first().filter(|&&(_, source)| source == 0).map_or(0, |&(end, _)| end)
+    }
+
+    /// Appends a tagged message, and returns its entry.
+    #[inline]
+    pub fn append(&mut self, layout: Layout, message: Message) -> Entry {
+        let key_start = self.bytes.len() + layout.key.header_len(message.key.len());
+        Format::tagged(layout).put(&mut self.bytes, message);
+        entry(key_start, message.key.len(), true)
+    }
+
+    /// Copies in the only message of `other`, and returns its entry here.
+    pub fn adopt(&mut self, other: &Self, only: &Entry) -> Entry {
+        let (base, key) = (self.bytes.len(), key_range(only));
+        self.bytes.extend_from_slice(&other.bytes);
+        entry(base + key.start, key.len(), is_marked(only))
+    }
+
+    pub fn memory(&self) -> usize {
+        self.bytes.capacity() + size_of::<Entry>() * (self.entries.capacity() + self.spare.len())
+    }
+
     pub fn clear(&mut self) {
         self.bytes.clear();
         self.entries.clear();
+        self.sources.clear();
+    }
+
+    #[inline]
+    fn gather(&mut self, source: usize, loaded: &Loaded, taken: Range<usize>) {
+        let (first, end) = (loaded.starts[taken.start] as usize, loaded.starts[taken.end] as usize);
+        let (base, Format { layout, is_tagged }) = (self.bytes.len(), loaded.format);
+        self.bytes.extend_from_slice(&loaded.bytes[first..end]);
+        self.sources.push((self.bytes.len(), source));
+        self.entries.extend(loaded.starts[taken].iter().map(|&start| {
+            let len = layout.key.0.unwrap_or_else(|| loaded.key_at(start).len());
+            entry(base + start as usize - first + layout.key.header_len(len), len, is_tagged)
+        }));
     }
 }
 
 pub(crate) struct Merge {
-    layout: Layout,
     reading: Reading,
     cursors: Vec<Cursor>,
     buffer: IoBuffer,
@@ -100,60 +128,64 @@ pub(crate) struct Merge {
 
 impl Merge {
     /// `runs` are oldest first, and so are the messages of each key in the windows.
-    pub fn new(layout: Layout, runs: Vec<Run>, reading: Reading) -> Self {
-        let cursor = |run: Run| {
-            let keeps_searches = run.tally.newest_ticket >= reading.first_ticket;
-            Cursor::new(layout, run, keeps_searches, reading.first_chunk_size)
-        };
-        let cursors = runs.into_iter().filter(|run| !run.is_empty()).map(cursor).collect();
-        Self {
-            layout,
-            reading,
-            cursors,
-            buffer: IoBuffer::default(),
-            frontier: Vec::new(),
-            window: Window::default(),
+    pub fn new(layout: Layout, runs: impl IntoIterator<Item = Arc<Run>>, reading: Reading) -> Self {
+        let is_wanted =
+            |run: &Run| run.tally.writes() > 0 || run.tally.newest_ticket >= reading.first_ticket;
+        let runs = runs.into_iter().enumerate().filter(|(_, run)| is_wanted(run));
+        let cursors =
+            runs.map(|(source, run)| Cursor::new(layout, source, run, &reading)).collect();
+        let (buffer, frontier, window) = Default::default();
+        Self { reading, cursors, buffer, frontier, window }
+    }
+
+    /// Finds the start of the range in every run. `spent` learns what that has cost in each.
+    pub fn seek(&mut self, context: &Context, mut spent: impl FnMut(usize, Effort)) -> Result<()> {
+        for cursor in &mut self.cursors {
+            cursor.fill(&context.disk, &self.reading, &mut self.buffer)?;
+            spent(cursor.source, cursor.effort);
         }
+        Ok(())
     }
 
     /// Fills the window. Returns false at the end.
     ///
     /// The messages of a key share a window, unless there are searches: these can be endless.
-    pub fn advance(&mut self, store: &mut Store, cache: &mut Cache) -> Result<bool> {
+    pub fn advance(&mut self, context: &Context) -> Result<bool> {
         self.window.clear();
-        for cursor in &mut self.cursors {
-            cursor.fill(store, cache, &self.reading, &mut self.buffer)?;
+        self.seek(context, |_, _| {})?;
+        self.cursors.retain(|cursor| !cursor.loaded.rest.is_empty());
+        let nearest = self.nearest_frontier();
+        self.window.is_open_ended = self.cursors.iter().any(|cursor| cursor.loaded.keeps_searches);
+        for age in 0..self.cursors.len() {
+            let (taken, left) = self.divide(age, nearest);
+            let cursor = &mut self.cursors[age];
+            if !taken.is_empty() {
+                self.window.gather(cursor.source, &cursor.loaded, taken);
+            }
+            cursor.loaded.rest = left;
         }
-        self.cursors.retain(|cursor| !cursor.rest.is_empty());
-        let (nearest, is_reverse) = (self.nearest_frontier(), self.reading.is_reverse);
-        let splits_keys = self.cursors.iter().any(|cursor| cursor.keeps_searches);
-        self.window.is_open_ended = splits_keys;
-        let mut sources = 0;
-        for (age, cursor) in self.cursors.iter_mut().enumerate() {
-            let rest = cursor.rest.clone();
-            let cut = nearest.map(|nearest| {
-                let takes_ties = splits_keys && age <= nearest;
-                // A run whose keys are out of order must not stop the merge from ending.
-                let whole = if is_reverse { rest.start } else { rest.end };
-                let is_before = |key: &[u8]| {
-                    let order = compare(key, &self.frontier);
-                    order.is_lt() || takes_ties && order.is_eq()
-                };
-                if age == nearest { whole } else { cursor.partition(is_before) }
-            });
-            let taken;
-            (taken, cursor.rest) = match cut {
-                Some(cut) if is_reverse => (cut..rest.end, rest.start..cut),
-                Some(cut) => (rest.start..cut, cut..rest.end),
-                None => (rest, 0..0),
-            };
-            sources += usize::from(!taken.is_empty());
-            gather(&mut self.window, cursor, taken);
-        }
-        if sources > 1 {
-            self.window.sort(self.layout);
+        if self.window.sources.len() > 1 {
+            self.window.sort(context.layout);
         }
         Ok(!self.cursors.is_empty())
+    }
+
+    /// Divides a cursor's messages into those of this window and those that wait.
+    #[inline]
+    fn divide(&self, age: usize, nearest: Option<usize>) -> (Range<usize>, Range<usize>) {
+        let loaded = &self.cursors[age].loaded;
+        let Range { start, end } = loaded.rest;
+        // The nearest cursor gives all it has, so that even a run out of order comes to an end.
+        let Some(nearest) = nearest.filter(|&nearest| nearest != age) else {
+            return (start..end, 0..0);
+        };
+        // It may have given searches for the frontier's key, and what is older must go with them.
+        let takes_ties = self.window.is_open_ended && age < nearest;
+        let cut = match takes_ties {
+            true => loaded.partition(|key| compare(key, &self.frontier).is_le()),
+            false => loaded.partition(|key| compare(key, &self.frontier).is_lt()),
+        };
+        if self.reading.is_reverse { (cut..end, start..cut) } else { (start..cut, cut..end) }
     }
 
     /// Copies out the frontier that comes first, and returns the oldest cursor that has it.
@@ -165,15 +197,4 @@ impl Merge {
         self.frontier.clone_from(key);
         Some(age)
     }
-}
-
-#[inline]
-fn gather(window: &mut Window, cursor: &Cursor, taken: std::ops::Range<usize>) {
-    let (first, end) = (cursor.starts[taken.start] as usize, cursor.starts[taken.end] as usize);
-    let (base, Format { layout, is_tagged }) = (window.bytes.len(), cursor.format);
-    window.bytes.extend_from_slice(&cursor.bytes[first..end]);
-    window.entries.extend(cursor.starts[taken].iter().map(|&start| {
-        let len = layout.key.0.unwrap_or_else(|| cursor.key_at(start).len());
-        entry(base + start as usize - first + layout.key.header_len(len), len, is_tagged)
-    }));
 }

@@ -1,33 +1,94 @@
 //! Runs of messages sorted by key, as the dictionary stores them.
 //!
-//! A run is a list of segments. A segment is blocks of messages, then a sparse index, then a
-//! filter. Within a run each key has its searches, oldest first, and then at most one write.
+//! A run is a list of segments. A segment is blocks of messages, then a sparse index, a filter,
+//! and a list of its large values. Within a run each key has its searches, oldest first, and then
+//! at most one write. A run never changes once it is written.
 
-mod cache;
+mod block;
+mod compression;
 mod cursor;
 mod filter;
 mod index;
 mod merge;
-mod message;
 mod probe;
+mod range;
 mod segment;
+mod sieve;
+mod verify;
 mod writer;
 
-use std::ops::Range;
+use std::{
+    ops::Range,
+    sync::{Arc, OnceLock},
+};
 
-pub(crate) use cache::Cache;
+pub(crate) use block::BlockReader;
+pub(crate) use compression::IS_BUILT_IN as CAN_COMPRESS;
 pub(crate) use filter::may_contain;
 pub(crate) use index::Index;
-pub(crate) use merge::{KeyRange, Merge, Reading, Window};
-pub(crate) use message::{Action, Format, Message, TAG_DELETE, TAG_PUT};
-pub(crate) use probe::{Found, Probe};
+pub(crate) use merge::{Merge, Reading, Window};
+pub(crate) use probe::{Candidate, Missing, Probe};
+pub(crate) use range::KeyRange;
 pub(crate) use segment::Segment;
-pub(crate) use writer::RunWriter;
+pub(crate) use sieve::Sieve;
+pub(crate) use writer::{RunWriter, Style};
 
 use crate::{
-    record::wire::{Reader, put_varint},
-    store::Store,
+    disk::{Disk, Pen},
+    message::{Combine, Format, Tally},
+    record::{
+        Layout,
+        wire::{Reader, put_varint},
+    },
 };
+
+/// What it takes to read and write the runs of one tree.
+pub(crate) struct Context {
+    pub disk: Arc<Disk>,
+    pub layout: Layout,
+    pub seed: u64,
+    /// Set when the tree is opened with its merge operator.
+    pub operator: OnceLock<Arc<dyn Combine>>,
+    pub compresses: bool,
+}
+
+impl Context {
+    #[inline(always)]
+    pub fn operator(&self) -> Option<&dyn Combine> {
+        self.operator.get().map(|operator| &**operator)
+    }
+
+    #[inline(always)]
+    pub fn drawn(&self, key: &[u8]) -> u64 {
+        crate::message::drawn(key, self.seed)
+    }
+
+    /// Values from this length on lie outside the runs. Padding then wastes under a fifth.
+    #[inline(always)]
+    pub fn large_value(&self) -> usize {
+        4 * self.disk.block_size
+    }
+}
+
+/// What a read has cost, in units of about the time that it takes to move one byte.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Effort(pub u64);
+
+impl Effort {
+    /// A request to the backend, beyond its bytes.
+    pub const REQUEST: u64 = 6000;
+    /// Finding a place in an index and a block that are in memory.
+    pub const SEEK: u64 = 500;
+    /// Asking a filter that is in memory.
+    pub const FILTER: u64 = 30;
+    /// Taking a message through a merge, beyond its bytes.
+    pub const MESSAGE: u64 = 24;
+
+    #[inline]
+    pub fn add_read(&mut self, len: u32) {
+        self.0 += Self::REQUEST + u64::from(len);
+    }
+}
 
 /// Starts loading `bytes` into the processor's cache, by reads that do not wait for one another.
 #[inline]
@@ -35,95 +96,61 @@ fn warm(bytes: &[u8]) {
     std::hint::black_box(bytes.iter().step_by(64).take(64).fold(0, |sum, &byte| sum ^ byte));
 }
 
-/// Counts of the messages in a run, or in many.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) struct Tally {
-    /// As encoded, without padding, index or filter.
-    pub bytes: u64,
-    /// The keys and values of the puts.
-    pub put_bytes: u64,
-    pub puts: u64,
-    /// The puts that have a raised priority.
-    pub raised: u64,
-    pub deletes: u64,
-    pub searches: u64,
-    /// Zero if no search awaits an answer. Older than the handle, it means the same.
-    pub newest_ticket: u64,
-}
-
-impl Tally {
-    #[inline(always)]
-    pub fn count(&mut self, message: Message, encoded_len: usize) {
-        self.bytes += encoded_len as u64;
-        match message.action {
-            Action::Put { value, raised } => {
-                self.put_bytes += (message.key.len() + value.len()) as u64;
-                self.puts += 1;
-                self.raised += u64::from(raised != 0);
-            }
-            Action::Delete => self.deletes += 1,
-            Action::Search { ticket } => {
-                self.searches += 1;
-                self.newest_ticket = self.newest_ticket.max(ticket);
-            }
-        }
-    }
-
-    pub fn messages(&self) -> u64 {
-        self.puts + self.deletes + self.searches
-    }
-
-    /// Whether the messages need tags, not being all plain puts.
-    pub fn needs_tags(&self) -> bool {
-        self.raised + self.deletes + self.searches > 0
-    }
-
-    pub fn plus(self, other: Self) -> Self {
-        Self {
-            bytes: self.bytes + other.bytes,
-            put_bytes: self.put_bytes + other.put_bytes,
-            puts: self.puts + other.puts,
-            raised: self.raised + other.raised,
-            deletes: self.deletes + other.deletes,
-            searches: self.searches + other.searches,
-            newest_ticket: self.newest_ticket.max(other.newest_ticket),
-        }
-    }
-
-    pub fn of<'a>(runs: impl IntoIterator<Item = &'a Run>) -> Self {
-        runs.into_iter().map(|run| run.tally).fold(Self::default(), Self::plus)
-    }
-
-    pub fn encode(&self, out: &mut Vec<u8>) {
-        let Self { bytes, put_bytes, puts, raised, deletes, searches, newest_ticket } = *self;
-        for count in [bytes, put_bytes, puts, raised, deletes, searches, newest_ticket] {
-            put_varint(out, count);
-        }
-    }
-
-    pub fn decode(reader: &mut Reader) -> Option<Self> {
-        // Counts are summed, so one that no file could reach must not get in.
-        let mut count = || reader.varint().filter(|&count| count < 1 << 50);
-        Some(Self {
-            bytes: count()?,
-            put_bytes: count()?,
-            puts: count()?,
-            raised: count()?,
-            deletes: count()?,
-            searches: count()?,
-            newest_ticket: reader.varint()?,
-        })
-    }
-}
+const TAGGED: u8 = 1;
+const PREFIX_CODED: u8 = 2;
+const LONG_TALLIES: u8 = 4;
+const SEGMENT_TALLIES: u8 = 8;
 
 #[derive(Clone, Default)]
 pub(crate) struct Run {
-    pub segments: Vec<Segment>,
-    pub is_tagged: bool,
+    pub segments: Box<[Segment]>,
     pub tally: Tally,
+    /// One for each segment; or none, if there is one segment or the run is of format 1.
+    pub segment_tallies: Box<[Tally]>,
+    pub is_tagged: bool,
+    pub is_prefix_coded: bool,
+    /// The same run, without the memory of those segments that can be read from the file.
+    unheld: OnceLock<Arc<Run>>,
 }
 
 impl Run {
+    /// A run of the same encoding, with other segments.
+    pub fn with_segments(&self, segments: impl IntoIterator<Item = Segment>) -> Self {
+        let (segments, segment_tallies) =
+            (segments.into_iter().collect(), self.segment_tallies.clone());
+        Self { segments, segment_tallies, unheld: OnceLock::new(), ..*self }
+    }
+
+    /// A run of the same encoding, made of `parts`.
+    pub fn of_parts(&self, parts: Vec<(Segment, Tally)>) -> Self {
+        let (segments, mut tallies): (Vec<_>, Vec<_>) = parts.into_iter().unzip();
+        let tally = Tally::sum(tallies.iter().copied());
+        tallies.retain(|_| segments.len() > 1);
+        let segment_tallies = tallies.into();
+        Self { segments: segments.into(), tally, segment_tallies, unheld: OnceLock::new(), ..*self }
+    }
+
+    /// Each segment with its tally, if those are known.
+    pub fn parts(&self) -> Option<Vec<(Segment, Tally)>> {
+        let tallies = match self.segments.len() {
+            0 | 1 => std::slice::from_ref(&self.tally),
+            _ => Some(&*self.segment_tallies).filter(|tallies| !tallies.is_empty())?,
+        };
+        Some(self.segments.iter().cloned().zip(tallies.iter().copied()).collect())
+    }
+
+    /// The same run, marked as having no search that awaits an answer.
+    pub fn answered(&self) -> Self {
+        let mut run = self.with_segments(self.segments.iter().cloned());
+        run.tally.newest_ticket = 0;
+        run.segment_tallies.iter_mut().for_each(|tally| tally.newest_ticket = 0);
+        run
+    }
+
+    pub fn format(&self, layout: Layout) -> Format {
+        Format { layout, is_tagged: self.is_tagged }
+    }
+
     pub fn is_empty(&self) -> bool {
         self.segments.is_empty()
     }
@@ -138,8 +165,20 @@ impl Run {
         self.segments.partition_point(|segment| segment.starts_at_or_before(key)).checked_sub(1)
     }
 
-    pub fn write_out(&mut self, store: &mut Store) {
-        self.segments.iter_mut().for_each(|segment| segment.write_out(store));
+    /// The run with all its segments in the file. Those that were held still are.
+    pub fn written(self: &Arc<Self>, pen: &mut Pen) -> Arc<Self> {
+        if self.is_written() {
+            return self.clone();
+        }
+        Arc::new(self.with_segments(self.segments.iter().map(|segment| segment.written(pen))))
+    }
+
+    pub fn unheld(self: &Arc<Self>) -> Arc<Self> {
+        if !self.segments.iter().any(|segment| segment.is_written() && segment.held.is_some()) {
+            return self.clone();
+        }
+        let unheld = || Arc::new(self.with_segments(self.segments.iter().map(Segment::unheld)));
+        self.unheld.get_or_init(unheld).clone()
     }
 
     pub fn extents(&self) -> impl Iterator<Item = Range<u64>> {
@@ -151,20 +190,56 @@ impl Run {
         self.segments.iter().map(Segment::size).sum()
     }
 
+    #[inline]
+    pub fn is_held(&self) -> bool {
+        self.segments.first().is_some_and(|segment| segment.held.is_some())
+    }
+
+    pub fn held_size(&self) -> usize {
+        self.segments.iter().filter_map(|segment| Some(segment.held.as_ref()?.len())).sum()
+    }
+
+    /// The memory of its description.
     pub fn memory(&self) -> usize {
-        size_of::<Self>() + self.segments.iter().map(Segment::memory).sum::<usize>()
+        let segments: usize = self.segments.iter().map(Segment::memory).sum();
+        size_of::<Self>() + 48 + segments + size_of_val(&*self.segment_tallies)
     }
 
     pub fn encode(&self, out: &mut Vec<u8>) {
-        out.push(self.is_tagged.into());
-        self.tally.encode(out);
+        let is_long = self.tally.merges + self.tally.large_bytes > 0;
+        let flags = [
+            (TAGGED, self.is_tagged),
+            (PREFIX_CODED, self.is_prefix_coded),
+            (LONG_TALLIES, is_long),
+            (SEGMENT_TALLIES, !self.segment_tallies.is_empty()),
+        ];
+        out.push(flags.iter().filter(|(_, is_set)| *is_set).map(|(flag, _)| flag).sum());
+        self.tally.encode(out, is_long);
         put_varint(out, self.segments.len() as u64);
-        self.segments.iter().for_each(|segment| segment.encode(out));
+        self.segments.iter().for_each(|segment| segment.encode(out, is_long));
+        self.segment_tallies.iter().for_each(|tally| tally.encode(out, is_long));
     }
 
     pub fn decode(reader: &mut Reader) -> Option<Self> {
-        let is_tagged = reader.byte().filter(|&flags| flags <= 1)? == 1;
-        let (tally, segments) = (Tally::decode(reader)?, reader.list(Segment::decode)?);
-        segments.is_sorted_by_key(Segment::first).then_some(Self { segments, is_tagged, tally })
+        let flags = reader.byte().filter(|&flags| flags < 2 * SEGMENT_TALLIES)?;
+        let has = |flag: u8| flags & flag != 0;
+        let tally = Tally::decode(reader, has(LONG_TALLIES))?;
+        let segments = reader.list(|reader| Segment::decode(reader, has(LONG_TALLIES)))?;
+        let tallied = segments.iter().filter(|_| has(SEGMENT_TALLIES));
+        let tallies = tallied.map(|_| Tally::decode(reader, has(LONG_TALLIES)));
+        let run = Self {
+            segment_tallies: tallies.collect::<Option<_>>()?,
+            segments: segments.into(),
+            tally,
+            is_tagged: has(TAGGED),
+            is_prefix_coded: has(PREFIX_CODED),
+            unheld: OnceLock::new(),
+        };
+        run.segments.is_sorted_by_key(Segment::first).then_some(run)
     }
+}
+
+/// The sum of the tallies of `runs`.
+pub(crate) fn tally_of<'a>(runs: impl IntoIterator<Item = &'a Arc<Run>>) -> Tally {
+    Tally::sum(runs.into_iter().map(|run| run.tally))
 }

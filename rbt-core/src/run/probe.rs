@@ -1,157 +1,145 @@
-//! Looking for one key in one run: filter, index, block.
+//! Looking for one key in runs: sieve or filter, index, block.
 
-use std::cmp::Ordering;
+use std::{ops::ControlFlow, sync::Arc};
 
-use super::{Action, Cache, Format, Index, Run, Segment, filter, may_contain};
+use super::{Context, Effort, Index, Run, Segment, Sieve, block, filter::Key, segment::inflated};
 use crate::{
     Fault, Part, Result,
-    record::{Layout, order::compare, wire::Reader},
-    store::{Span, Store},
+    disk::{Bytes, CacheKey, Chunk, Class, Disk},
+    message::Action,
+    store::Span,
 };
 
-/// The write that a run holds for a key.
-#[derive(Clone, Copy)]
-pub(crate) enum Found {
-    /// The value has been copied to [`Probe::value`].
-    Put {
-        raised: u64,
-    },
-    Delete,
-}
+/// A filter up to this size is read for one lookup, even if the cache will not keep it.
+const SMALL_FILTER: u32 = 4096;
 
 pub(crate) struct Probe<'a> {
-    pub layout: Layout,
-    pub key: &'a [u8],
-    pub drawn: u64,
-    pub value: &'a mut Vec<u8>,
+    context: &'a Context,
+    key: &'a [u8],
+    hash: Key,
+    pub effort: Effort,
 }
 
-/// Runs whose filters are asked together, so that their cache misses overlap.
-const GROUP: usize = 32;
+/// The one block of a run that may hold the key's write.
+pub(crate) struct Candidate<'r> {
+    run: &'r Run,
+    segment: &'r Segment,
+    index: Bytes,
+    block: usize,
+}
 
-impl Probe<'_> {
-    /// The write in the newest of `runs` that has one. They are oldest first, and `is_last` if
-    /// the lookup ends with them whatever it finds.
+/// A block that is not in memory, for reading many at once.
+#[derive(Clone, Copy)]
+pub(crate) struct Missing {
+    pub span: Span,
+    key: CacheKey,
+    is_compressed: bool,
+}
+
+impl<'a> Probe<'a> {
     #[inline]
-    pub fn find(
+    pub fn new(context: &'a Context, key: &'a [u8], drawn: u64) -> Self {
+        Self { context, key, hash: Key::new(drawn), effort: Effort::default() }
+    }
+
+    /// Gives `each` the candidates among `runs`, newest first, until it breaks. The runs are
+    /// oldest first, and `is_last` if the lookup ends with them whatever it finds.
+    #[inline]
+    pub fn candidates<'r>(
         &mut self,
-        store: &mut Store,
-        cache: &mut Cache,
-        runs: &[Run],
+        (runs, sieve): (&'r [Arc<Run>], Option<&Sieve>),
         is_last: bool,
-    ) -> Result<Option<Found>> {
-        for run in self.suspects(cache, runs) {
-            let Some((segment, span)) = self.candidate(store, cache, run, is_last)? else {
-                continue;
+        mut each: impl FnMut(Candidate<'r>, &mut Self) -> Result<ControlFlow<()>>,
+    ) -> Result<ControlFlow<()>> {
+        let (disk, mut page) = (&*self.context.disk, None);
+        for (age, run) in runs.iter().enumerate().rev() {
+            let Some(number) = run.segment_for(self.key) else { continue };
+            let segment = &run.segments[number];
+            self.effort.0 += Effort::FILTER;
+            if let Some(sieve) = sieve.filter(|sieve| page.is_none() && age < sieve.runs()) {
+                page = Some(sieve.page_for(self.hash, disk, &mut self.effort)?);
+            }
+            let passes = match &page {
+                Some(page) => page.passes(self.hash, (age, run), number),
+                None => self.passes_filter(segment, is_last)?,
             };
-            let format = Format { layout: self.layout, is_tagged: run.is_tagged };
-            let found = cache
-                .with(store, segment, span, Part::Block, |block| self.search(format, block))?;
-            if let Some(found) =
-                found.ok_or_else(|| Part::Block.damaged(span.offset, Fault::Malformed))?
-            {
-                return Ok(Some(found));
-            }
-        }
-        Ok(None)
-    }
-
-    /// The runs that no filter in memory rules out, newest first.
-    #[inline]
-    pub fn suspects<'r>(
-        &self,
-        cache: &Cache,
-        runs: &'r [Run],
-    ) -> impl Iterator<Item = &'r Run> + use<'r> {
-        let (unasked, newest) = runs.split_at(runs.len().saturating_sub(GROUP));
-        let mut passing = newest.len() as u32;
-        if newest.len() > 1 {
-            let (mut cells, key) = ([&filter::FULL; GROUP], filter::Key::new(self.drawn));
-            for (cell, run) in cells.iter_mut().zip(newest) {
-                *cell = match run.segment_for(self.key).map(|at| &run.segments[at]) {
-                    Some(segment) => cache
-                        .get(segment, segment.filter_span(), Part::Filter)
-                        .map_or(&filter::FULL, |filter| key.cell_in(filter)),
-                    None => &filter::EMPTY,
-                };
-            }
-            passing = cells[..newest.len()]
-                .iter()
-                .rev()
-                .fold(0, |bits, cell| bits << 1 | u32::from(key.is_in(cell)));
-        }
-        let next = move || {
-            let age = passing.checked_ilog2()?;
-            passing ^= 1 << age;
-            Some(&newest[age as usize])
-        };
-        std::iter::from_fn(next).chain(unasked.iter().rev())
-    }
-
-    /// The one block of `run` that may hold a write of the key.
-    #[inline]
-    pub fn candidate<'r>(
-        &self,
-        store: &mut Store,
-        cache: &mut Cache,
-        run: &'r Run,
-        is_last: bool,
-    ) -> Result<Option<(&'r Segment, Span)>> {
-        let Some(segment) = run.segment_for(self.key).map(|at| &run.segments[at]) else {
-            return Ok(None);
-        };
-        let (filter, passes) =
-            (segment.filter_span(), |filter: &[u8]| may_contain(filter, self.drawn));
-        let passes = match cache.get_if_useful(segment, filter, Part::Filter, !is_last).map(passes)
-        {
-            Some(passes) => passes,
-            // A segment of searches alone has no filter.
-            None if filter.len == 0 => false,
-            None if cache.admits_filter(filter, is_last) => {
-                cache.with(store, segment, filter, Part::Filter, passes)?
-            }
-            None => true,
-        };
-        if !passes {
-            return Ok(None);
-        }
-        cache.with(store, segment, segment.index_span(), Part::Index, |index| {
-            let index = Index::new(index).warmed();
-            Some((segment, index.span(segment, index.block_for(self.key))))
-        })
-    }
-
-    /// The outer `None` means that the block does not parse.
-    pub fn search(&mut self, format: Format, mut block: &[u8]) -> Option<Option<Found>> {
-        super::warm(block);
-        if let (Some(width), Some(key_len)) = (format.width(), format.layout.key.0) {
-            let (mut low, mut count) = (0, block.len() / width);
-            while count > 1 {
-                let half = count / 2;
-                let key = &block[(low + half) * width..][..key_len];
-                low += if compare(key, self.key).is_le() { half } else { 0 };
-                count -= half;
-            }
-            block = &block[low * width..];
-        }
-        let mut reader = Reader(block);
-        while !reader.0.is_empty() {
-            let message = format.read(&mut reader)?;
-            match compare(message.key, self.key) {
-                Ordering::Greater => break,
-                Ordering::Equal if !message.is_search() => {
-                    return Some(Some(self.take(message.action)));
+            if passes {
+                let index = segment.index(disk, &mut self.effort)?;
+                let block = Index::new(&index).warmed().block_for(self.key);
+                self.effort.0 += Effort::SEEK;
+                if each(Candidate { run, segment, index, block }, self)?.is_break() {
+                    return Ok(ControlFlow::Break(()));
                 }
-                _ => {}
             }
         }
-        Some(None)
+        Ok(ControlFlow::Continue(()))
     }
 
-    pub fn take(&mut self, write: Action) -> Found {
-        let Action::Put { value, raised } = write else { return Found::Delete };
-        self.value.clear();
-        self.value.extend_from_slice(value);
-        Found::Put { raised }
+    #[inline]
+    fn passes_filter(&mut self, segment: &Segment, is_last: bool) -> Result<bool> {
+        let (disk, span, hash) = (&*self.context.disk, segment.filter_span(), self.hash);
+        let passes = |filter: &[u8]| hash.is_in(hash.cell_in(filter));
+        if let Some(held) = segment.held_part(span) {
+            return Ok(passes(held));
+        }
+        self.effort.0 += 4 * Effort::FILTER;
+        if let Some(cached) =
+            disk.cache.get::<Chunk>(Class::Filter, disk.cache_key(segment.offset()))
+        {
+            return Ok(passes(&cached));
+        }
+        let is_admitted = disk.cache.admits_filter(span.len as usize, is_last);
+        if !is_admitted && (is_last || span.len > SMALL_FILTER) {
+            // A segment of searches alone has no filter.
+            return Ok(span.len > 0);
+        }
+        let filter = Chunk::new(segment.read_filter(disk)?);
+        self.effort.add_read(span.len);
+        if is_admitted {
+            disk.cache.insert(
+                Class::Filter,
+                disk.cache_key(segment.offset()),
+                filter.clone(),
+                filter.len(),
+            );
+        }
+        Ok(passes(&filter))
+    }
+
+    /// Gives `found` the key's write in a candidate, if it has one.
+    #[inline]
+    pub fn look<T>(
+        &mut self,
+        Candidate { run, segment, index, block }: Candidate,
+        is_wanted_again: bool,
+        found: impl FnOnce(Action) -> T,
+    ) -> Result<Option<T>> {
+        let Context { disk, layout, .. } = self.context;
+        let bytes = segment.block(disk, (&index, block), is_wanted_again, &mut self.effort)?;
+        let write = block::find(&bytes, run.format(*layout), run.is_prefix_coded, self.key);
+        let offset = || Index::new(&index).span(segment, block).offset;
+        Ok(write.ok_or_else(|| Part::Block.damaged(offset(), Fault::Malformed))?.map(found))
+    }
+}
+
+impl Candidate<'_> {
+    pub fn missing(&self, disk: &Disk) -> Option<Missing> {
+        let (index, key) = (Index::new(&self.index), (self.index.chunk.serial, self.block as u64));
+        let span = index.span(self.segment, self.block);
+        let is_missing = self.segment.held.is_none()
+            && disk.cache.would_keep_block(span.len as usize)
+            && disk.cache.get::<Chunk>(Class::Block, key).is_none();
+        is_missing.then(|| Missing { span, key, is_compressed: index.is_compressed(self.block) })
+    }
+}
+
+impl Missing {
+    /// Checks the bytes that were read for it, and caches them.
+    pub fn arrive(self, stored: &[u8], disk: &Disk) -> Result<()> {
+        self.span.verify(stored, Part::Block)?;
+        let plain = if self.is_compressed { inflated(stored, self.span)? } else { stored.into() };
+        let len = plain.len();
+        disk.cache.insert(Class::Block, self.key, Chunk::new(plain), len);
+        Ok(())
     }
 }

@@ -1,45 +1,42 @@
-//! A stretch of a run that is written in one piece.
+//! A stretch of a run that is written in one piece, and the way to each of its parts.
 
-use std::{borrow::Cow, ops::Range, sync::Arc};
+use std::{ops::Range, sync::Arc};
 
-use super::Index;
+use super::{Effort, Index, compression::decompress};
 use crate::{
     Fault, Part, Result,
-    backend::IoBuffer,
+    disk::{Bytes, Chunk, Class, Disk, Pen},
     record::{
         order::word,
         wire::{Reader, put_bytes, put_varint},
     },
-    store::{Span, Store},
+    store::Span,
 };
+
+const INDEX: usize = 0;
+const FILTER: usize = 1;
+const LARGE_VALUES: usize = 2;
 
 #[derive(Clone)]
 pub(crate) struct Segment {
+    first_word: u64,
     /// At most its first key, and at least every key in the segments before.
     first: Arc<[u8]>,
-    first_word: u64,
     /// Zero until it is written; the header is there.
     offset: u64,
-    data_len: u32,
-    /// Their offsets count from the start of the segment.
-    index: Span,
-    filter: Span,
+    /// Where its blocks, its index, its filter and its list of large values end.
+    ends: [u32; 4],
+    checksums: [u32; 3],
     /// The root keeps its segments in memory.
-    pub held: Option<Arc<[u8]>>,
+    pub held: Option<Arc<Chunk>>,
 }
 
 impl Segment {
-    /// Describes `bytes`, whose index and filter start at the given places.
-    pub fn new(first: Arc<[u8]>, bytes: &[u8], index: usize, filter: usize) -> Self {
-        Self {
-            first_word: word(&first),
-            first,
-            offset: 0,
-            data_len: index as u32,
-            index: Span::of(index as u64, &bytes[index..filter]),
-            filter: Span::of(filter as u64, &bytes[filter..]),
-            held: None,
-        }
+    /// Describes `bytes`, whose parts end at `ends`. It is yet to be written or held.
+    pub fn new(first: Arc<[u8]>, bytes: &[u8], ends: [usize; 4]) -> Self {
+        let checksums = [0, 1, 2].map(|part| crc32fast::hash(&bytes[ends[part]..ends[part + 1]]));
+        let ends = ends.map(|end| end as u32);
+        Self { first_word: word(&first), first, offset: 0, ends, checksums, held: None }
     }
 
     pub fn first(&self) -> &[u8] {
@@ -55,16 +52,19 @@ impl Segment {
         self.offset != 0
     }
 
-    pub(super) fn write(&mut self, store: &mut Store, bytes: &[u8]) {
-        self.offset = store.write_unchecked(bytes);
-        // A failure is remembered for the next `throttle`, or the commit, to report.
-        store.limit_flights();
+    pub(super) fn at(self, offset: u64) -> Self {
+        Self { offset, ..self }
     }
 
-    pub(super) fn write_out(&mut self, store: &mut Store) {
-        if let Some(held) = self.held.clone().filter(|_| !self.is_written()) {
-            self.write(store, &held);
+    pub(super) fn written(&self, pen: &mut Pen) -> Self {
+        match &self.held {
+            Some(held) if !self.is_written() => self.clone().at(pen.write_shared(held)),
+            _ => self.clone(),
         }
+    }
+
+    pub(super) fn unheld(&self) -> Self {
+        Self { held: self.held.clone().filter(|_| !self.is_written()), ..self.clone() }
     }
 
     #[inline]
@@ -73,7 +73,7 @@ impl Segment {
     }
 
     pub fn size(&self) -> usize {
-        self.filter.range().end as usize
+        self.ends[3] as usize
     }
 
     pub fn extent(&self) -> Range<u64> {
@@ -81,77 +81,172 @@ impl Segment {
     }
 
     #[inline]
+    fn span(&self, part: usize) -> Span {
+        let (start, end) = (self.ends[part], self.ends[part + 1]);
+        Span {
+            offset: self.offset + u64::from(start),
+            len: end - start,
+            checksum: self.checksums[part],
+        }
+    }
+
     pub fn index_span(&self) -> Span {
-        Span { offset: self.offset + self.index.offset, ..self.index }
+        self.span(INDEX)
     }
 
     #[inline]
     pub fn filter_span(&self) -> Span {
-        Span { offset: self.offset + self.filter.offset, ..self.filter }
+        self.span(FILTER)
+    }
+
+    #[inline]
+    fn place_of(&self, span: Span) -> Range<usize> {
+        let start = (span.offset - self.offset) as usize;
+        start..start + span.len as usize
     }
 
     /// The bytes of a span within the segment, if it is in memory.
     #[inline]
     pub fn held_part(&self, span: Span) -> Option<&[u8]> {
-        Some(&self.held.as_ref()?[(span.offset - self.offset) as usize..][..span.len as usize])
+        Some(&self.held.as_ref()?[self.place_of(span)])
     }
 
-    /// Reads a part of a segment that is not held.
-    pub fn read<'a>(&self, store: &'a mut Store, span: Span, part: Part) -> Result<Cow<'a, [u8]>> {
-        let bytes = store.read(span, part)?;
-        if part == Part::Index {
-            self.validate_index(&bytes)?;
+    #[inline]
+    fn shared_part(&self, span: Span) -> Option<Bytes> {
+        Some(Bytes { chunk: self.held.clone()?, range: self.place_of(span) })
+    }
+
+    #[inline]
+    pub fn index(&self, disk: &Disk, effort: &mut Effort) -> Result<Bytes> {
+        let cached =
+            || disk.cache.get::<Chunk>(Class::Index, disk.cache_key(self.offset)).map(Bytes::from);
+        if let Some(index) = self.shared_part(self.index_span()).or_else(cached) {
+            return Ok(index);
         }
-        Ok(bytes)
+        let index = Chunk::numbered(disk.read(self.index_span(), Part::Index)?);
+        effort.add_read(self.index_span().len);
+        self.validate_index(&index)?;
+        disk.cache.insert(Class::Index, disk.cache_key(self.offset), index.clone(), index.len());
+        Ok(index.into())
     }
 
     fn validate_index(&self, bytes: &[u8]) -> Result<()> {
-        if Index::new(bytes).is_valid(self.data_len) {
+        if Index::new(bytes).is_valid(self.ends[0]) {
             return Ok(());
         }
         Err(Part::Index.damaged(self.index_span().offset, Fault::Malformed))
     }
 
-    /// Reads the whole segment into memory, and checks it once and for all.
-    pub fn hold(&mut self, store: &mut Store) -> Result<()> {
-        let mut buffer =
-            IoBuffer::new(self.size().next_multiple_of(store.block_size), store.device.alignment);
-        store.device.read_at(self.offset, &mut buffer)?;
-        let part =
-            |span: Span| &buffer[(span.offset - self.offset) as usize..][..span.len as usize];
-        let verify = |span, name| Span::verify(span, part(span), name);
-        verify(self.index_span(), Part::Index)?;
-        verify(self.filter_span(), Part::Filter)?;
-        self.validate_index(part(self.index_span()))?;
-        let index = Index::new(part(self.index_span()));
+    /// The filter, without the cache.
+    pub fn read_filter(&self, disk: &Disk) -> Result<Vec<u8>> {
+        self.read_part(disk, FILTER, Part::Filter)
+    }
+
+    fn read_part(&self, disk: &Disk, part: usize, name: Part) -> Result<Vec<u8>> {
+        match self.held_part(self.span(part)) {
+            Some(held) => Ok(held.into()),
+            None if self.span(part).len == 0 => Ok(Vec::new()),
+            None => disk.read(self.span(part), name),
+        }
+    }
+
+    /// The extents of the large values that its messages refer to.
+    pub fn large_values(&self, disk: &Disk) -> Result<Vec<Range<u64>>> {
+        let list = self.read_part(disk, LARGE_VALUES, Part::Index)?;
+        let mut reader = Reader(&list);
+        let next = || (!reader.0.is_empty()).then(|| Span::decode(&mut reader).map(Span::range));
+        let extents: Option<_> = std::iter::from_fn(next).collect();
+        extents.ok_or_else(|| Part::Index.damaged(self.span(LARGE_VALUES).offset, Fault::Malformed))
+    }
+
+    /// A block, decompressed. If it has to be read, `is_wanted_again` makes the cache take it.
+    #[inline]
+    pub fn block(
+        &self,
+        disk: &Disk,
+        (index, number): (&Bytes, usize),
+        is_wanted_again: bool,
+        effort: &mut Effort,
+    ) -> Result<Bytes> {
+        let (view, key) = (Index::new(index), (index.chunk.serial, number as u64));
+        let (span, is_compressed) = (view.span(self, number), view.is_compressed(number));
+        if let Some(held) = self.shared_part(span) {
+            return Ok(if is_compressed {
+                Chunk::new(inflated(&held, span)?).into()
+            } else {
+                held
+            });
+        }
+        if let Some(cached) = disk.cache.get::<Chunk>(Class::Block, key) {
+            return Ok(cached.into());
+        }
+        let stored = disk.read(span, Part::Block)?;
+        effort.add_read(span.len);
+        let block = Chunk::new(if is_compressed { inflated(&stored, span)? } else { stored });
+        if disk.cache.would_keep_block(block.len())
+            && (is_wanted_again || disk.cache.admits_block(block.len(), span.checksum))
+        {
+            disk.cache.insert(Class::Block, key, block.clone(), block.len());
+        }
+        Ok(block.into())
+    }
+
+    /// The segment, read whole into memory and checked once and for all.
+    pub fn hold(&self, disk: &Disk) -> Result<Self> {
+        let bytes = disk.read_unchecked(self.extent())?;
+        let verify = |span, name| Span::verify(span, &bytes[self.place_of(span)], name);
+        verify(self.span(INDEX), Part::Index)?;
+        verify(self.span(FILTER), Part::Filter)?;
+        verify(self.span(LARGE_VALUES), Part::Index)?;
+        let index = &bytes[self.place_of(self.index_span())];
+        self.validate_index(index)?;
+        let index = Index::new(index);
         (0..index.len()).try_for_each(|block| verify(index.span(self, block), Part::Block))?;
-        self.held = Some(buffer[..self.size()].into());
-        Ok(())
+        Ok(self.clone().holding(bytes, disk))
+    }
+
+    /// The segment, in memory that another copy of its description holds.
+    pub fn sharing(&self, held: &Arc<Chunk>) -> Self {
+        Self { held: Some(held.clone()), ..self.clone() }
+    }
+
+    pub fn holding(self, bytes: Vec<u8>, disk: &Disk) -> Self {
+        let charge = disk.ledger.charge(bytes.len() + 2 * self.memory());
+        Self { held: Some(Chunk::charged(bytes, charge)), ..self }
     }
 
     pub(super) fn memory(&self) -> usize {
         size_of::<Self>() + 32 + self.first.len()
     }
 
-    pub(super) fn encode(&self, out: &mut Vec<u8>) {
+    /// Only the long form can have a list of large values.
+    pub(super) fn encode(&self, out: &mut Vec<u8>, is_long: bool) {
         put_bytes(out, &self.first);
         put_varint(out, self.offset);
-        put_varint(out, self.data_len.into());
-        for part in [self.index, self.filter] {
+        put_varint(out, self.ends[0].into());
+        for part in (0..2 + usize::from(is_long)).map(|part| self.span(part)) {
             put_varint(out, part.len.into());
             out.extend_from_slice(&part.checksum.to_le_bytes());
         }
     }
 
-    pub(super) fn decode(reader: &mut Reader) -> Option<Self> {
+    pub(super) fn decode(reader: &mut Reader, is_long: bool) -> Option<Self> {
         let first: Arc<[u8]> = reader.bytes()?.into();
         let offset = reader.varint().filter(|offset| (1..Span::MAX_OFFSET).contains(offset))?;
-        let data_len: u32 = reader.varint_as()?;
-        let mut part =
-            |offset| Some(Span { offset, len: reader.varint_as()?, checksum: reader.u32()? });
-        let index = part(data_len.into())?;
-        let filter =
-            part(index.range().end).filter(|filter| filter.range().end <= u32::MAX.into())?;
-        Some(Self { first_word: word(&first), first, offset, data_len, index, filter, held: None })
+        let (mut ends, mut checksums) = ([reader.varint_as::<u32>()?; 4], [0; 3]);
+        for part in 0..2 + usize::from(is_long) {
+            let end = ends[part].checked_add(reader.varint_as()?)?;
+            ends[part + 1..].fill(end);
+            checksums[part] = reader.u32()?;
+        }
+        Some(Self { first_word: word(&first), first, offset, ends, checksums, held: None })
     }
+}
+
+/// The plain form of the compressed block that was read from `span`.
+pub(super) fn inflated(packed: &[u8], span: Span) -> Result<Vec<u8>> {
+    let mut plain = Vec::new();
+    decompress(packed, &mut plain)
+        .ok_or_else(|| Part::Block.damaged(span.offset, Fault::Malformed))?;
+    Ok(plain)
 }

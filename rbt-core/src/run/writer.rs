@@ -2,55 +2,99 @@
 
 use std::{mem, sync::Arc};
 
-use super::{Format, Message, Run, Segment, filter, index::IndexBuilder};
+use super::{
+    Context, Run, Segment, block::put_coded_key, compression::Compressor, filter,
+    index::IndexBuilder,
+};
 use crate::{
-    record::{order::separator, wire::Reader},
-    store::Store,
+    disk::Pen,
+    message::{Action, Format, Message, Tally},
+    record::{
+        order::{common_prefix, separator},
+        wire::{Reader, varint_len},
+    },
 };
 
 /// Bounds a filter at 20 KiB, however small the records.
 const MAX_SEGMENT_KEYS: usize = 16 << 10;
+/// How many of the store's blocks are compressed together.
+const BLOCKS_COMPRESSED: usize = 2;
+/// Prefix coding may make a block this many times smaller. Readers expand it whole.
+const MOST_EXPANSION: usize = 8;
+
+/// The choices that a run is written under.
+#[derive(Clone, Copy)]
+pub(crate) struct Style {
+    pub is_tagged: bool,
+    pub is_prefix_coded: bool,
+    /// Whether segments stay in memory, unwritten.
+    pub is_held: bool,
+    pub segment_size: usize,
+}
 
 pub(crate) struct RunWriter {
     format: Format,
-    segment_size: usize,
-    /// Whether segments stay in memory, unwritten.
-    is_held: bool,
-    run: Run,
+    style: Style,
+    block_size: usize,
+    /// Values from this length on are written outside the run.
+    large_value: usize,
+    compressor: Option<Compressor>,
+    parts: Vec<(Segment, Tally)>,
+    bytes_before: u64,
+    segment: OpenSegment,
+}
+
+#[derive(Default)]
+struct OpenSegment {
+    first: Option<Arc<[u8]>>,
     data: Vec<u8>,
-    block_start: usize,
-    /// Where the open block reaches a whole number of the store's blocks.
-    block_edge: usize,
-    last_message: usize,
-    first: Arc<[u8]>,
+    tally: Tally,
     index: IndexBuilder,
     written_keys: Vec<u64>,
+    large_values: Vec<u8>,
+    block_start: usize,
+    /// Where the open block is full, in `data` and by the tally.
+    block_edge: usize,
+    plain_edge: u64,
+    /// Where the last message starts; or, under prefix coding, its key.
+    last_message: usize,
+    last_key: Vec<u8>,
 }
 
 impl RunWriter {
-    pub fn new(format: Format, segment_size: usize, is_held: bool) -> Self {
+    pub fn new(context: &Context, style: Style) -> Self {
+        let can_place = style.is_tagged && !context.disk.device.is_read_only;
         Self {
-            format,
-            segment_size,
-            is_held,
-            run: Run::default(),
-            data: Vec::new(),
-            block_start: 0,
-            block_edge: 0,
-            last_message: 0,
-            first: Arc::default(),
-            index: IndexBuilder::default(),
-            written_keys: Vec::new(),
+            format: Format { layout: context.layout, is_tagged: style.is_tagged },
+            style,
+            block_size: context.disk.block_size,
+            large_value: if can_place { context.large_value() } else { usize::MAX },
+            compressor: (context.compresses && !style.is_held).then(Compressor::default),
+            parts: Vec::new(),
+            bytes_before: 0,
+            segment: OpenSegment::default(),
         }
     }
 
+    /// Makes the run start at `first`, so that it can follow segments that end there.
+    pub fn start_at(&mut self, first: &[u8]) {
+        self.segment.first = Some(first.into());
+    }
+
+    /// The encoded bytes of the run so far.
+    #[inline]
     pub fn bytes(&self) -> u64 {
-        self.run.tally.bytes
+        self.bytes_before + self.segment.tally.bytes
     }
 
     /// The shortest key that parts `key` from the last one pushed.
     pub fn separator_before<'a>(&self, key: &'a [u8]) -> &'a [u8] {
-        match self.format.layout.key.read(&mut Reader(&self.data[self.last_message..])) {
+        let OpenSegment { data, last_message, last_key, .. } = &self.segment;
+        let last = match self.style.is_prefix_coded {
+            true => Some(&last_key[..]),
+            false => self.format.layout.key.read(&mut Reader(&data[*last_message..])),
+        };
+        match last.filter(|_| !data.is_empty()) {
             Some(last) => separator(last, key),
             None => &key[..key.len().min(16)],
         }
@@ -58,63 +102,126 @@ impl RunWriter {
 
     /// Appends the next message in order. `drawn` is its key's priority.
     #[inline(always)]
-    pub fn push(&mut self, store: &mut Store, message: Message, drawn: u64) {
+    pub fn push(&mut self, pen: &mut Pen, mut message: Message, drawn: u64) {
+        if let Action::Put { value, raised: 0 } = message.action
+            && value.len() >= self.large_value
+        {
+            message.action = Action::Large(pen.write(value));
+        }
         let len = self.format.len(message);
-        if self.data.len() + len > self.block_edge {
-            self.cross_edge(store, message.key, len);
+        if self.style.is_prefix_coded {
+            self.put_coded(pen, message, len);
+        } else {
+            if self.segment.data.len() + len > self.segment.block_edge {
+                self.next_block(pen, message.key);
+            }
+            self.segment.last_message = self.segment.data.len();
+            self.format.put(&mut self.segment.data, message);
         }
-        self.last_message = self.data.len();
-        self.format.put(&mut self.data, message);
-        self.run.tally.count(message, len);
-        if !message.is_search() {
-            self.written_keys.push(drawn);
+        self.segment.tally.count(message, len);
+        match message.action {
+            Action::Search { .. } => return,
+            Action::Large(span) => span.encode(&mut self.segment.large_values),
+            _ => {}
         }
+        self.segment.written_keys.push(drawn);
     }
 
-    /// Starts a new block, unless padding the open one would waste over an eighth of it.
+    #[inline]
+    fn put_coded(&mut self, pen: &mut Pen, Message { key, action }: Message, plain_len: usize) {
+        let open = &self.segment;
+        let mut shared = common_prefix(&open.last_key, key);
+        let len = plain_len - shared + varint_len(shared as u64);
+        if open.data.len() + len > open.block_edge || open.tally.bytes > open.plain_edge {
+            self.next_block(pen, key);
+            shared = 0;
+            // A long prefix has to be stored once, and should serve a few keys.
+            self.segment.block_edge += key.len() / self.block_size * self.block_size;
+            self.segment.plain_edge += (MOST_EXPANSION * key.len()) as u64;
+        }
+        put_coded_key(&mut self.segment.data, &mut self.segment.last_key, shared, key);
+        self.format.put_action(&mut self.segment.data, action);
+    }
+
+    /// Closes the open block, and perhaps the segment, before `key`.
     #[inline(never)]
-    fn cross_edge(&mut self, store: &mut Store, key: &[u8], len: usize) {
-        if self.data.is_empty() {
-            self.first = self.separator_before(key).into();
-        } else if self.block_edge - self.data.len() <= (self.block_edge - self.block_start) / 8 {
-            let separator = self.separator_before(key);
-            if self.block_edge >= self.segment_size || self.written_keys.len() >= MAX_SEGMENT_KEYS {
-                self.close_segment(store);
-                self.first = separator.into();
+    fn next_block(&mut self, pen: &mut Pen, key: &[u8]) {
+        let separator = self.separator_before(key);
+        if self.segment.data.is_empty() {
+            self.segment.first.get_or_insert_with(|| separator.into());
+        } else {
+            self.close_block();
+            if self.is_segment_full() {
+                self.close_segment(pen);
+                self.segment.first = Some(separator.into());
             } else {
-                self.index.close_block(self.block_start, &self.data[self.block_start..]);
-                self.index.open_block(separator);
-                self.data.resize(self.block_edge, 0);
-                self.block_start = self.block_edge;
+                self.segment.index.open_block(separator);
             }
         }
-        self.block_edge = (self.data.len() + len).next_multiple_of(store.block_size);
+        let (open, block_size) = (&mut self.segment, self.block_size);
+        let is_compressing = self.compressor.is_some();
+        // A block within one of the store's is one page to read. That is worth an eighth of it.
+        let aligned = open.data.len().next_multiple_of(block_size);
+        if aligned - open.data.len() <= block_size / 8 && !is_compressing && !self.style.is_held {
+            open.data.resize(aligned, 0);
+        }
+        open.block_start = open.data.len();
+        open.block_edge = match is_compressing {
+            true => open.block_start + BLOCKS_COMPRESSED * block_size,
+            false => (open.block_start + block_size / 2).next_multiple_of(block_size),
+        };
+        open.plain_edge = open.tally.bytes + (MOST_EXPANSION * block_size) as u64;
     }
 
-    fn close_segment(&mut self, store: &mut Store) {
-        self.index.close_block(self.block_start, &self.data[self.block_start..]);
-        let index = self.data.len();
-        self.index.finish(&mut self.data);
-        let filter = self.data.len();
-        filter::append(&mut self.data, &self.written_keys);
-        let mut segment = Segment::new(mem::take(&mut self.first), &self.data, index, filter);
-        if self.is_held {
-            segment.held = Some(self.data[..].into());
-        } else {
-            segment.write(store, &self.data);
+    fn is_segment_full(&self) -> bool {
+        let (open, size) = (&self.segment, self.style.segment_size);
+        let (index_size, index_memory) = open.index.sizes();
+        open.data.len() + self.block_size / 2 >= size
+            || open.written_keys.len() >= MAX_SEGMENT_KEYS
+            || index_memory >= size
+            // A lookup reads the index whole, so it should be about a block.
+            || index_size >= self.block_size.max(4096) && open.data.len() >= 8 * index_size
+    }
+
+    fn close_block(&mut self) {
+        let OpenSegment { data, index, block_start, .. } = &mut self.segment;
+        let packed = self.compressor.as_mut().and_then(|lz4| lz4.compress(&data[*block_start..]));
+        if let Some(packed) = packed {
+            data.truncate(*block_start);
+            data.extend_from_slice(packed);
         }
-        self.run.segments.push(segment);
-        self.data.clear();
-        self.written_keys.clear();
-        (self.block_start, self.block_edge, self.last_message) = (0, 0, 0);
+        index.close_block(*block_start, &data[*block_start..], packed.is_some());
+    }
+
+    fn close_segment(&mut self, pen: &mut Pen) {
+        let open = &mut self.segment;
+        let mut ends = [open.data.len(); 4];
+        open.index.finish(&mut open.data);
+        ends[1] = open.data.len();
+        filter::append(&mut open.data, &open.written_keys);
+        ends[2] = open.data.len();
+        open.data.append(&mut open.large_values);
+        ends[3] = open.data.len();
+        let segment = Segment::new(open.first.take().unwrap_or_default(), &open.data, ends);
+        let segment = match self.style.is_held {
+            true => segment.holding(open.data.clone(), &pen.disk),
+            false => segment.at(pen.write_unchecked(&mut open.data)),
+        };
+        self.bytes_before += open.tally.bytes;
+        self.parts.push((segment, mem::take(&mut open.tally)));
+        open.data.clear();
+        open.written_keys.clear();
+        (open.block_start, open.block_edge, open.last_message) = (0, 0, 0);
     }
 
     /// Ends the run. The writer can then take another.
-    pub fn finish(&mut self, store: &mut Store) -> Run {
-        if !self.data.is_empty() {
-            self.close_segment(store);
+    pub fn finish(&mut self, pen: &mut Pen) -> Run {
+        if !self.segment.data.is_empty() {
+            self.close_block();
+            self.close_segment(pen);
         }
-        self.run.segments.shrink_to_fit();
-        Run { is_tagged: self.format.is_tagged && !self.run.is_empty(), ..mem::take(&mut self.run) }
+        (self.bytes_before, self.segment.first) = (0, None);
+        let Style { is_tagged, is_prefix_coded, .. } = self.style;
+        Run { is_tagged, is_prefix_coded, ..Run::default() }.of_parts(mem::take(&mut self.parts))
     }
 }

@@ -1,25 +1,32 @@
-//! The backend as both threads share it, with the I/O counters.
+//! The backend as all threads share it, with the I/O counters.
 
 use std::{
     io,
+    ops::Range,
     sync::{
-        Arc, Mutex, MutexGuard, PoisonError,
+        Arc, Mutex, MutexGuard,
         atomic::{AtomicU64, Ordering::Relaxed},
     },
 };
 
-use crate::{Batch, Direction, Error, Fault, IoBackend, Part, Progress, Result, Stats};
+use crate::{
+    Batch, Direction, Error, Fault, IoBackend, Part, Progress, ReadAt, Result, Stats, sync::lock,
+};
 
 #[derive(Clone)]
 pub(crate) struct Device {
     shared: Arc<Shared>,
     /// What buffers are aligned to: enough for the backend, and for the sort's entries.
     pub alignment: usize,
+    /// Whether transfers are faster when they are whole blocks.
+    pub wants_alignment: bool,
     pub is_asynchronous: bool,
     pub is_read_only: bool,
 }
 
 struct Shared {
+    /// Before the backend, as it has to be dropped first.
+    reader: Option<Arc<dyn ReadAt>>,
     backend: Mutex<Box<dyn IoBackend>>,
     name: String,
     read: Counter,
@@ -27,7 +34,9 @@ struct Shared {
     syncs: AtomicU64,
 }
 
+/// Aligned so that counting does not slow down threads that only read the fields beside it.
 #[derive(Default)]
+#[repr(align(128))]
 struct Counter {
     requests: AtomicU64,
     bytes: AtomicU64,
@@ -41,12 +50,14 @@ impl Counter {
 }
 
 impl Device {
-    pub fn new(backend: Box<dyn IoBackend>) -> Self {
+    pub fn new(mut backend: Box<dyn IoBackend>) -> Self {
         Self {
             alignment: backend.alignment().clamp(16, 1 << 16).next_power_of_two(),
+            wants_alignment: backend.alignment() > 1,
             is_asynchronous: backend.is_asynchronous(),
             is_read_only: backend.is_read_only(),
             shared: Arc::new(Shared {
+                reader: backend.shared_reader(),
                 name: backend.name().into(),
                 backend: Mutex::new(backend),
                 read: Counter::default(),
@@ -57,7 +68,7 @@ impl Device {
     }
 
     fn backend(&self) -> MutexGuard<'_, Box<dyn IoBackend>> {
-        self.shared.backend.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.shared.backend)
     }
 
     pub fn size(&self) -> Result<u64> {
@@ -72,6 +83,11 @@ impl Device {
         self.backend().discard(offset, len).map_err(|error| Error::io("release space", error))
     }
 
+    pub fn reserve(&self, bytes: Range<u64>) -> Result<()> {
+        let reserved = self.backend().reserve(bytes.start, bytes.end - bytes.start);
+        reserved.map_err(|error| Error::io("grow the file", error))
+    }
+
     pub fn sync(&self) -> Result<()> {
         self.shared.syncs.fetch_add(1, Relaxed);
         self.backend().sync().map_err(|error| Error::io("sync", error))
@@ -79,7 +95,11 @@ impl Device {
 
     pub fn read_at(&self, offset: u64, buffer: &mut [u8]) -> Result<()> {
         self.shared.read.add(1, buffer.len());
-        self.backend().read_at(offset, buffer).map_err(|error| read_error(offset, error))
+        let result = match &self.shared.reader {
+            Some(reader) => reader.read_shared(offset, buffer),
+            None => self.backend().read_at(offset, buffer),
+        };
+        result.map_err(|error| read_error(offset, error))
     }
 
     pub fn write_at(&self, offset: u64, bytes: &[u8]) -> Result<()> {

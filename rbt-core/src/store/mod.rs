@@ -12,7 +12,9 @@ use std::{borrow::Cow, ops::Range};
 pub(crate) use device::{Device, ReadAhead};
 pub(crate) use pages::{PagePool, Paged};
 pub(crate) use space::Space;
-pub(crate) use span::Span;
+#[cfg(any(test, feature = "fuzzing"))]
+pub(crate) use span::IGNORES_CHECKSUMS;
+pub(crate) use span::{Span, is_accepted};
 pub use worker::{Promise, Task, Workers};
 
 use crate::{Part, Result, Stats, backend::IoBuffer};
@@ -40,10 +42,6 @@ pub(crate) struct Store {
 }
 
 impl Store {
-    pub fn new(device: Device, geometry: Geometry, has_second_thread: bool) -> Self {
-        Self::with_workers(device, geometry, Workers::new(1 + usize::from(has_second_thread)))
-    }
-
     pub fn with_workers(device: Device, geometry: Geometry, worker: Workers) -> Self {
         let Geometry { block_size, page_size, batch_size } = geometry;
         Self {
@@ -109,15 +107,6 @@ impl Store {
         let (start, paged) = self.stalled_at(bytes.start)?;
         let stalled = paged.pieces().flatten().skip((bytes.start - start) as usize);
         Some(stalled.take((bytes.end - bytes.start) as usize).copied().collect())
-    }
-
-    /// As `prepare_read`, for callers that cannot go on after a failed write.
-    pub fn require_written(&mut self, bytes: Range<u64>) -> Result<()> {
-        self.await_writes(bytes.clone());
-        match self.stalled_at(bytes.start) {
-            Some(_) => self.finish_writes(),
-            None => Ok(()),
-        }
     }
 
     pub fn read(&mut self, span: Span, part: Part) -> Result<Cow<'_, [u8]>> {

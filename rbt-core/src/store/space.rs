@@ -1,4 +1,4 @@
-//! Which blocks are in use: a bit each, so the map's size does not depend on fragmentation.
+//! Which blocks of a scratch file are in use: a bit each, so the map's size does not depend on fragmentation.
 
 use std::ops::Range;
 
@@ -39,8 +39,6 @@ impl Bits {
 #[derive(Clone)]
 pub(crate) struct Space {
     live: Bits,
-    /// The last commit's blocks. They stay untouched, even when freed, until the next one.
-    committed: Bits,
     used: u64,
     /// Where the search resumes for each power of two of size, so that it is amortised O(1).
     rovers: [u64; 64],
@@ -49,8 +47,7 @@ pub(crate) struct Space {
 
 impl Space {
     pub fn new() -> Self {
-        let (live, committed) = Default::default();
-        Self { live, committed, used: 0, rovers: [0; 64], freed_since_rewind: 0 }
+        Self { live: Bits::default(), used: 0, rovers: [0; 64], freed_since_rewind: 0 }
     }
 
     pub fn used(&self) -> u64 {
@@ -93,11 +90,6 @@ impl Space {
         debug_assert!(were_live, "blocks freed twice");
     }
 
-    pub fn commit(&mut self) {
-        self.committed.clone_from(&self.live);
-        self.rewind();
-    }
-
     pub fn has_same_blocks(&self, other: &Self) -> bool {
         let words = self.live.0.len().max(other.live.0.len());
         (0..words).all(|index| self.live.word(index) == other.live.word(index))
@@ -123,7 +115,7 @@ impl Space {
         let mut at = range.start;
         while at < range.end {
             let index = (at / 64) as usize;
-            let word = self.live.word(index) | self.committed.word(index);
+            let word = self.live.word(index);
             let matches = (if taken { word } else { !word }) >> (at % 64);
             if matches != 0 {
                 return range.end.min(at + u64::from(matches.trailing_zeros()));
@@ -141,24 +133,19 @@ mod tests {
     use super::*;
 
     #[test]
-    fn never_hands_out_live_or_committed_blocks_and_reuses_the_rest() {
+    fn never_hands_out_live_blocks_and_reuses_the_rest() {
         let mut rng = SmallRng::seed_from_u64(1);
-        let (mut space, mut live, mut committed) = (Space::new(), Vec::new(), Vec::new());
-        for step in 0..20_000 {
+        let (mut space, mut live) = (Space::new(), Vec::new());
+        for _ in 0..20_000 {
             let count = rng.random_range(1..200);
             let start = space.allocate(count);
             let overlaps = |other: &Range<u64>| start < other.end && other.start < start + count;
-            assert!(!live.iter().chain(&committed).any(overlaps));
+            assert!(!live.iter().any(overlaps));
             live.push(start..start + count);
             if live.len() > 100 {
                 space.free(live.swap_remove(rng.random_range(0..100)));
             }
-            if step % 20 == 0 {
-                space.commit();
-                committed.clone_from(&live);
-            }
         }
-        space.commit();
         let holes: u64 = space.holes().map(|hole| hole.end - hole.start).sum();
         assert_eq!(holes + space.used(), space.end());
         assert!(space.end() < 2 * space.used());

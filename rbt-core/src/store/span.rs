@@ -8,6 +8,20 @@ use crate::{
     record::wire::{Reader, put_varint},
 };
 
+#[cfg(any(test, feature = "fuzzing"))]
+thread_local! {
+    /// Lets a fuzzer reach the decoders behind the checksums.
+    pub(crate) static IGNORES_CHECKSUMS: std::cell::Cell<bool> = const { std::cell::Cell::new(false) };
+}
+
+/// Every comparison of checksums but the header's goes through here.
+#[inline(always)]
+pub(crate) fn is_accepted(checksum_matches: bool) -> bool {
+    #[cfg(any(test, feature = "fuzzing"))]
+    let checksum_matches = checksum_matches || IGNORES_CHECKSUMS.get();
+    checksum_matches
+}
+
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Span {
     pub offset: u64,
@@ -28,7 +42,7 @@ impl Span {
     }
 
     pub fn verify(self, bytes: &[u8], part: Part) -> Result<()> {
-        if crc32fast::hash(bytes) == self.checksum {
+        if is_accepted(crc32fast::hash(bytes) == self.checksum) {
             return Ok(());
         }
         Err(part.damaged(self.offset, Fault::Checksum))

@@ -5,12 +5,28 @@
 //! 3. Each child that is now due is emptied in turn, and then split if it has to be.
 //! 4. If deletes have thinned the node, FILLBUFFER runs.
 //!
-//! Buffers are emptied from the root down, so a higher message is always a newer one.
+//! Buffers are emptied from the root down, so a higher message is always a newer one. A queue does
+//! step 3 at once. A dictionary makes a job of each node, and of step 4, which a queue never needs.
 
-use super::{Buffer, NodeId, ROOT, Skeleton, Splitter, balance_child, balance_root};
+use super::{Buffer, NodeId, ROOT, Skeleton, balance_child, balance_root};
 use crate::Result;
 
-/// What the queue and the dictionary do differently.
+/// Steps 1 and 2 for one node, which the queue and the dictionary each do in their own way.
+pub(crate) trait Emptying {
+    fn is_leaf(&mut self) -> bool;
+    fn sprout(&mut self) -> Result<()>;
+    fn push_down(&mut self) -> Result<()>;
+}
+
+/// Returns whether the node has children, which may now be due.
+pub(crate) fn empty_node(node: &mut impl Emptying) -> Result<bool> {
+    if node.is_leaf() {
+        node.sprout()?;
+    }
+    if node.is_leaf() { Ok(false) } else { node.push_down().map(|()| true) }
+}
+
+/// A tree that is changed in place, as the queue's is.
 pub(crate) trait Discipline {
     type Buffer: Buffer;
 
@@ -24,36 +40,31 @@ pub(crate) trait Discipline {
 
     /// Step 2.
     fn push_down(&mut self, id: NodeId) -> Result<()>;
+}
 
-    /// Step 4.
-    fn fill_buffer(&mut self, _id: NodeId) -> Result<()> {
-        Ok(())
+impl<D: Discipline> Emptying for (&mut D, NodeId) {
+    fn is_leaf(&mut self) -> bool {
+        self.0.tree()[self.1].is_leaf()
     }
 
-    /// Shares the emptied buffer of `whole` among the `pieces` that have taken over its children.
-    fn divide(&mut self, _whole: NodeId, _cuts: &[Splitter], _pieces: &[NodeId]) -> Result<()> {
-        Ok(())
+    fn sprout(&mut self) -> Result<()> {
+        self.0.sprout(self.1)
     }
 
-    /// Prepares a node that has been put between the root and some of its children.
-    fn interpose(&mut self, _id: NodeId) -> Result<()> {
-        Ok(())
+    fn push_down(&mut self) -> Result<()> {
+        self.0.push_down(self.1)
     }
 }
 
 pub(crate) fn empty_buffer(discipline: &mut impl Discipline, id: NodeId) -> Result<()> {
-    if discipline.tree()[id].is_leaf() {
-        discipline.sprout(id)?;
-        if discipline.tree()[id].is_leaf() {
-            return Ok(());
-        }
+    if !empty_node(&mut (&mut *discipline, id))? {
+        return Ok(());
     }
-    discipline.push_down(id)?;
     let mut index = 0;
     while let Some(&child) = discipline.tree().table_mut(id)?.children.get(index) {
         index += if discipline.is_due(child) { empty_child(discipline, id, index)? } else { 1 };
     }
-    discipline.fill_buffer(id)
+    Ok(())
 }
 
 /// Empties and balances a child. Returns the number of children that now stand in its place.

@@ -11,10 +11,11 @@ mod walk;
 
 use std::ops::{Index, IndexMut, Range};
 
-pub(crate) use empty_buffer::{Discipline, empty_buffer, empty_child, empty_root};
+pub(crate) use empty_buffer::{
+    Discipline, Emptying, empty_buffer, empty_child, empty_node, empty_root,
+};
 pub(crate) use split::{balance_child, balance_root};
 pub(crate) use splitters::{ROUTED_TOGETHER, Splitter, Splitters};
-pub(crate) use walk::Visit;
 
 use crate::{
     Result, Stats,

@@ -133,14 +133,6 @@ impl<B: Buffer> Skeleton<B> {
         }
     }
 
-    /// As `release` for each child, if any table has been read in since memory was last checked.
-    pub fn release_children(&mut self, id: NodeId) {
-        if std::mem::take(&mut self.has_loaded_tables) {
-            let children = self[id].loaded().map(|table| table.children.clone());
-            children.into_iter().flatten().for_each(|child| self.release(child));
-        }
-    }
-
     /// Pages out the tables used least lately. The caller must hold no `NodeId`.
     pub fn trim(&mut self) {
         if std::mem::take(&mut self.has_loaded_tables) {

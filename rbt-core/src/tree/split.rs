@@ -3,7 +3,9 @@
 //! Every leaf is therefore at the same depth. A node is split only when its buffer has just been
 //! emptied, so no pending message has to be divided.
 
-use super::{Buffer, Discipline, Node, NodeId, ROOT, Skeleton, Splitter, Splitters};
+use std::ops::Range;
+
+use super::{Buffer, Discipline, Limits, Node, NodeId, ROOT, Skeleton, Splitter, Splitters};
 use crate::Result;
 
 /// Splits an emptied child if need be. Returns the number of children that stand in its place.
@@ -20,9 +22,7 @@ pub(crate) fn balance_child(
     } else if tree[child].level == 0 {
         tree.take_children(child)?
     } else if tree.is_too_wide(child)? {
-        let (cuts, pieces) = tree.regroup(child)?;
-        discipline.divide(child, &cuts, &pieces)?;
-        (cuts, pieces)
+        tree.regroup(child)?
     } else {
         tree.release(child);
         return Ok(1);
@@ -48,29 +48,43 @@ pub(crate) fn balance_root(discipline: &mut impl Discipline) -> Result<()> {
     while discipline.tree().is_too_wide(ROOT)? {
         let tree = discipline.tree();
         let (cuts, pieces) = tree.regroup(ROOT)?;
-        tree.set_children(ROOT, cuts, pieces.clone());
+        tree.set_children(ROOT, cuts, pieces);
         tree[ROOT].level += 1;
-        pieces.into_iter().try_for_each(|piece| discipline.interpose(piece))?;
     }
     Ok(())
+}
+
+impl Limits {
+    /// Whether a node has to split, with `width` children in a table of `memory` bytes.
+    pub fn is_too_wide(&self, width: usize, memory: usize) -> bool {
+        width > self.fan_out || width > 3 && memory > self.largest_table
+    }
+
+    /// The children that go to each piece of such a node.
+    pub fn groups(
+        &self,
+        width: usize,
+        memory: usize,
+    ) -> impl Iterator<Item = Range<usize>> + use<> {
+        let by_memory = memory.div_ceil(self.largest_table / 4 * 3);
+        let by_width = width.div_ceil(self.fan_out * 3 / 4);
+        let count = by_width.max(by_memory).min(width / 2).max(2);
+        (0..count).map(move |piece| piece * width / count..(piece + 1) * width / count)
+    }
 }
 
 impl<B: Buffer> Skeleton<B> {
     pub fn is_too_wide(&mut self, id: NodeId) -> Result<bool> {
         let width = self.table(id)?.children.len();
-        Ok(width > self.limits.fan_out
-            || width > 3 && self.table_memory(id) > self.limits.largest_table)
+        Ok(self.limits.is_too_wide(width, self.table_memory(id)))
     }
 
     /// Deals the children of `id` out to new nodes of its level, and returns the cuts and these.
     fn regroup(&mut self, id: NodeId) -> Result<(Vec<Splitter>, Vec<NodeId>)> {
-        let by_memory = self.table_memory(id).div_ceil(self.limits.largest_table / 4 * 3);
+        let memory = self.table_memory(id);
         let (splitters, children) = self.take_children(id)?;
-        let by_width = children.len().div_ceil(self.limits.fan_out * 3 / 4);
-        let count = by_width.max(by_memory).min(children.len() / 2).max(2);
         let (mut cuts, mut pieces) = (Vec::new(), Vec::new());
-        for piece in 0..count {
-            let [start, end] = [piece, piece + 1].map(|edge| edge * children.len() / count);
+        for Range { start, end } in self.limits.groups(children.len(), memory) {
             let node = self.add(Node { level: self[id].level, ..Node::default() });
             self.set_children(node, splitters[start..end - 1].into(), children[start..end].into());
             cuts.extend(splitters.get(end - 1).cloned());

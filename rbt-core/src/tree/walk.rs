@@ -7,7 +7,6 @@ use crate::{Fault, Part, Result, store::Space};
 #[derive(Clone, Copy)]
 pub(crate) struct Visit<'a> {
     pub id: NodeId,
-    pub parent: Option<NodeId>,
     pub depth: usize,
     pub lower: Option<&'a [u8]>,
     pub upper: Option<&'a [u8]>,
@@ -20,8 +19,7 @@ type Visitor<'a, B> = dyn FnMut(&mut Skeleton<B>, Visit) -> Result<()> + 'a;
 impl<B: Buffer> Skeleton<B> {
     /// Calls `visitor` for each node, parents first and in key order. It writes nothing.
     pub fn walk(&mut self, visitor: &mut Visitor<B>) -> Result<()> {
-        let root =
-            Visit { id: ROOT, parent: None, depth: 0, lower: None, upper: None, described_at: 0 };
+        let root = Visit { id: ROOT, depth: 0, lower: None, upper: None, described_at: 0 };
         self.walk_from(root, visitor)
     }
 
@@ -36,8 +34,8 @@ impl<B: Buffer> Skeleton<B> {
         for (index, id) in children.into_iter().enumerate() {
             let lower = index.checked_sub(1).map(|left| &*splitters[left]).or(at.lower);
             let upper = splitters.get(index).map(|splitter| &**splitter).or(at.upper);
-            let (parent, depth) = (Some(at.id), at.depth + 1);
-            self.walk_from(Visit { id, parent, depth, lower, upper, described_at }, visitor)?;
+            let depth = at.depth + 1;
+            self.walk_from(Visit { id, depth, lower, upper, described_at }, visitor)?;
         }
         if at.id != ROOT && self[at.id].home().is_some() {
             self.release(at.id);

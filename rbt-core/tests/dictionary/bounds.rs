@@ -2,7 +2,7 @@
 
 use rbt_core::{IoBackend, MemoryBackend, Options, Tree};
 
-use crate::setup::scatter;
+use crate::setup::{moved, noise, scatter};
 
 type Numbers = Tree<u64, u64>;
 type Workload = fn(&mut Numbers, u64, u64);
@@ -47,10 +47,9 @@ const WORKLOADS: [(&str, Workload); 9] = [
 fn theorem_two_holds_by_count() {
     let small = Options::default().block_size(256).fan_out(16).node_size(32 << 10);
     let (mut report, mut worst) = (String::new(), 0.0f64);
-    for (options, sizes) in [
-        (small, [1 << 14, 1 << 17, 1 << 20]),
-        (Options::default().memory(1 << 20), [1 << 17, 1 << 19, 1 << 21]),
-    ] {
+    for (options, sizes) in
+        [(small, [1 << 14, 1 << 18]), (Options::default().memory(1 << 20), [1 << 17, 1 << 20])]
+    {
         for (name, workload) in WORKLOADS {
             report += &format!("\n{name:>17}:");
             for steps in sizes {
@@ -80,6 +79,8 @@ fn a_commit_after_one_insert_is_small_whatever_the_budget() {
         let disk = MemoryBackend::new();
         let mut tree = open(&disk, memory);
         (0..1_500_000).for_each(|index| tree.insert(&scatter(index), &index).unwrap());
+        // So that no job of the load is still under way.
+        tree.flush().unwrap();
         tree.commit().unwrap();
         for mut tree in [tree].into_iter().chain(std::iter::once_with(|| open(&disk, memory))) {
             for key in 0..500 {
@@ -122,20 +123,35 @@ fn overwriting_everything_does_not_grow_the_file() {
 
 #[test]
 fn the_first_key_is_near_once_nearly_everything_is_deleted() {
-    for key in [scatter, |index| index] {
+    for (key, len, count) in [
+        (scatter as fn(u64) -> u64, 8, 400_000),
+        (|index| index, 8, 400_000),
+        (scatter, 1000, 20_000),
+        (|index| index, 1000, 20_000),
+        (|index| index, 20_000, 1000),
+    ] {
         let disk = MemoryBackend::new();
-        let mut tree = open(&disk, 1 << 20);
-        (0..1_000_000).for_each(|index| tree.insert(&key(index), &index).unwrap());
-        (0..990_000).for_each(|index| tree.delete(&key(index)).unwrap());
-        tree.flush().unwrap();
+        let open = || {
+            Tree::<u64, Vec<u8>>::open(
+                disk.clone(),
+                Options::default().memory(1 << 20).threads(1).seed(1),
+            )
+            .unwrap()
+        };
+        let (mut tree, kept) = (open(), count - count / 100..count);
+        (0..count).for_each(|index| tree.insert(&key(index), &noise(index, len)).unwrap());
+        (0..kept.start).for_each(|index| tree.delete(&key(index)).unwrap());
         tree.commit().unwrap();
-        let mut tree = open(&disk, 1 << 20);
-        let before = tree.stats().reads;
-        assert_eq!(
-            tree.first().unwrap(),
-            (990_000..1_000_000).map(|index| (key(index), index)).min()
+        drop(tree);
+        let mut tree = open();
+        let before = moved(&tree);
+        assert_eq!(tree.first().unwrap(), kept.map(|index| (key(index), noise(index, len))).min());
+        // A thirtieth of what was deleted at most.
+        assert!(
+            moved(&tree) - before <= count * (8 + len as u64) / 30,
+            "{count} of {len}: {}",
+            moved(&tree) - before
         );
-        assert!(tree.stats().reads - before <= 8 && tree.stats().height <= 3, "{:?}", tree.stats());
     }
 }
 

@@ -2,7 +2,7 @@
 
 use std::fs;
 
-use rbt_core::{Error, MemoryBackend, Options, Tree};
+use rbt_core::{Error, MemoryBackend, Options, Part, Tree};
 use rbt_io::{Backend, FaultyBackend, Loss, OpenOptions, Replacement};
 
 use crate::setup::{contents, scatter, tiny, with_scheme};
@@ -83,11 +83,16 @@ fn every_backend_gets_the_same_bytes() {
         let replacement = Replacement::new(&path).unwrap();
         match replacement.backend(OpenOptions::default().backend(backend).direct(direct)) {
             Ok(new) => tree.compact(new).and_then(|()| replacement.finish()).unwrap(),
-            Err(error) => eprintln!("skipped: {error}"),
+            Err(error) if backend == Backend::File && !direct => panic!("{error}"),
+            Err(error) => {
+                eprintln!("skipped: {error}");
+                continue;
+            }
         }
         assert!(fs::read(&path).unwrap() == expected);
+        fs::remove_file(&path).unwrap();
     }
-    assert_eq!(folder.path().read_dir().unwrap().count(), 1);
+    assert_eq!(folder.path().read_dir().unwrap().count(), 0);
 }
 
 #[test]
@@ -103,7 +108,12 @@ fn a_crash_leaves_no_store_or_a_whole_one() {
             Ok(Some(_)) => {
                 assert_eq!(contents(&mut Store::open(remains, tiny(0)).unwrap()), expected)
             }
-            _ => assert!(moment < disk.changes()),
+            // What was written before the header is no store. A header that is torn with no second
+            // copy yet is known by its magic.
+            Ok(None) | Err(Error::NotAStore | Error::Damaged { part: Part::Header, .. }) => {
+                assert!(moment + 2 < disk.changes())
+            }
+            Err(other) => panic!("change {moment}, {loss:?}: {other}"),
         }
     }
 }

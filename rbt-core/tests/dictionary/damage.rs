@@ -7,7 +7,7 @@ use rbt_io::{Backend, OpenOptions};
 
 use crate::setup::{scatter, tiny};
 
-/// A store with three commits, and what the last holds.
+/// A store with a few commits, and what the last holds.
 fn specimen() -> (Vec<u8>, BTreeMap<u64, String>) {
     let (disk, mut model) = (MemoryBackend::new(), BTreeMap::new());
     let mut tree = Tree::<u64, String>::open(disk.clone(), tiny(0)).unwrap();
@@ -17,6 +17,11 @@ fn specimen() -> (Vec<u8>, BTreeMap<u64, String>) {
             model.insert(key, format!("round {round}"));
         }
         tree.commit().unwrap();
+    }
+    for key in 0..4 {
+        // The first is a large value, and the last two go to the log.
+        model.insert(key, "x".repeat(if key == 0 { 300 } else { 3 }));
+        tree.insert(&key, &model[&key]).and_then(|()| tree.commit()).unwrap();
     }
     (disk.to_vec(), model)
 }
@@ -48,13 +53,13 @@ fn a_flipped_bit_is_located_and_never_gives_a_wrong_answer() {
                 (at < 8192).then_some(at as u64 / 4096 * 4096)
             ),
             Err(Error::Damaged { part, offset, fault: Fault::Checksum, .. }) => {
-                assert!((offset..offset + 2048).contains(&(at as u64)));
+                assert!((offset..offset + 4096).contains(&(at as u64)));
                 *located.entry(part.to_string()).or_insert(0) += 1;
             }
             Err(other) => panic!("byte {at}: {other}"),
         }
     }
-    assert!(located.keys().eq(["block", "filter", "index", "node table"]), "{located:?}");
+    assert!(located.keys().eq(["block", "filter", "index", "log", "node table"]), "{located:?}");
 }
 
 #[test]
@@ -99,7 +104,7 @@ fn foreign_files_are_refused_by_name_and_left_alone() {
     // A newer writer that crashed may have left its version, or a feature bit, in one copy only.
     for (field, slot) in [(8, 0), (8, 4096), (16, 0)] {
         let mut newer = bytes.clone();
-        newer[slot + field] += 1;
+        newer[slot + field] += 2;
         let checksum = crc32fast::hash(&newer[slot..slot + 4092]);
         newer[slot + 4092..slot + 4096].copy_from_slice(&checksum.to_le_bytes());
         assert!(matches!(refusal(newer), Error::NewerFormat { .. }));

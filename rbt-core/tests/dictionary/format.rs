@@ -2,7 +2,7 @@
 
 use std::{collections::BTreeMap, fmt::Write};
 
-use rbt_core::{MemoryBackend, Options, StoreInfo, Tree};
+use rbt_core::{MemoryBackend, Options, Store, StoreInfo, Tree, merge::Append};
 
 use crate::setup::{contents, scatter, tiny};
 
@@ -50,14 +50,64 @@ fn a_version_1_store_opens_whole_and_takes_writes() {
     tree.verify().unwrap();
 }
 
+/// The history of the version 2 fixture. It has two trees, merges, large values, a savepoint and
+/// records in its log. Returns what the named tree holds at the savepoint and at the end.
+fn history_of_a_store(store: &Store) -> [BTreeMap<u32, Vec<u8>>; 2] {
+    history(&mut store.tree("").unwrap());
+    let mut tree = store.merging_tree::<u32, Vec<u8>>("appended", Append).unwrap();
+    let mut model = BTreeMap::<u32, Vec<u8>>::new();
+    [(0..900, true), (900..1200, false)].map(|(steps, is_saved)| {
+        for step in steps {
+            let (key, len) = (scatter(step) as u32 % 400, if step % 100 == 0 { 300 } else { 2 });
+            tree.merge(&key, &vec![step as u8; len]).unwrap();
+            model.entry(key).or_default().extend(vec![step as u8; len]);
+            if step > 1195 {
+                store.commit().unwrap();
+            }
+        }
+        if is_saved {
+            store.savepoint("halfway").unwrap();
+        }
+        model.clone()
+    })
+}
+
 #[test]
-#[ignore = "run once for each new format version, to make its fixture"]
-fn write_the_fixture_of_this_version() {
-    let mut disk = MemoryBackend::new();
-    history(&mut Tree::open(disk.clone(), tiny(3)).unwrap());
-    let version = StoreInfo::read(&mut disk).unwrap().unwrap().format_version;
-    let mut file = std::fs::File::create_new(format!("tests/fixtures/v{version}.rbt")).unwrap();
-    std::io::Write::write_all(&mut file, &disk.to_vec()).unwrap();
+fn a_version_2_store_opens_whole_and_takes_writes() {
+    let [halfway, last] = history_of_a_store(&Store::open(MemoryBackend::new(), tiny(3)).unwrap());
+    let default = history(&mut Tree::open(MemoryBackend::new(), tiny(3)).unwrap());
+    let names = ["v2.rbt", "v2-compressed.rbt"];
+    for name in &names[..1 + usize::from(cfg!(feature = "lz4"))] {
+        let store = Store::open(fixture(name), tiny(3)).unwrap();
+        store.verify().unwrap();
+        let mut appended = store.tree::<u32, Vec<u8>>("appended").unwrap();
+        assert_eq!(contents(&mut appended), last);
+        store.rollback_to("halfway").unwrap();
+        assert_eq!(contents(&mut appended), halfway);
+        let mut tree = store.tree("").unwrap();
+        assert_eq!(contents(&mut tree), default);
+        assert_eq!(history(&mut tree), default);
+        store.verify().unwrap();
+    }
+}
+
+#[test]
+#[cfg(not(feature = "lz4"))]
+fn a_compressed_store_is_refused_without_the_feature() {
+    let refusal = Store::open(fixture("v2-compressed.rbt"), tiny(3)).unwrap_err();
+    assert!(matches!(refusal, rbt_core::Error::NeedsFeature { feature: "lz4", .. }));
+}
+
+#[test]
+#[ignore = "run once for each new format version, with the feature lz4, to make its fixtures"]
+fn write_the_fixtures_of_this_version() {
+    for (compress, suffix) in [(false, ""), (true, "-compressed")] {
+        let mut disk = MemoryBackend::new();
+        history_of_a_store(&Store::open(disk.clone(), tiny(3).compress(compress)).unwrap());
+        let version = StoreInfo::read(&mut disk).unwrap().unwrap().format_version;
+        let file = std::fs::File::create_new(format!("tests/fixtures/v{version}{suffix}.rbt"));
+        std::io::Write::write_all(&mut file.unwrap(), &disk.to_vec()).unwrap();
+    }
 }
 
 /// Lines of 16 bytes, without those that are all zeros.

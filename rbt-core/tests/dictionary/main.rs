@@ -3,9 +3,14 @@
 
 mod bounds;
 mod compact;
+mod costs;
 mod crash;
 mod damage;
 mod format;
+mod merges;
+mod mixes;
 mod model;
+mod ranges;
 mod sampling;
 mod setup;
+mod space;

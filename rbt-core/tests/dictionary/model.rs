@@ -3,13 +3,13 @@
 use std::{collections::BTreeMap, fmt::Debug, ops::Bound};
 
 use rand::{RngExt, SeedableRng, rngs::SmallRng};
-use rbt_core::{Codec, IoBackend, Key, MemoryBackend, Options, Ticket, Tree};
+use rbt_core::{Codec, IoBackend, Key, MemoryBackend, Options, Ticket, Tree, merge::Merge};
 use rbt_io::{Backend, OpenOptions};
 
-use crate::setup::{contents, effort, scatter, tiny, with_scheme};
+use crate::setup::{InTurn, contents, effort, scatter, tiny, varied, with_scheme};
 
-trait Item: Codec + Ord + Clone + Debug {}
-impl<T: Codec + Ord + Clone + Debug> Item for T {}
+trait Item: Codec + Ord + Clone + Debug + 'static {}
+impl<T: Codec + Ord + Clone + Debug + 'static> Item for T {}
 
 struct Run<K, V> {
     tree: Tree<K, V>,
@@ -18,9 +18,14 @@ struct Run<K, V> {
     expected: BTreeMap<Ticket, (K, Option<V>)>,
     rng: SmallRng,
     height: usize,
+    /// Of a hundred writes.
+    merge_share: u32,
 }
 
-impl<K: Key + Item, V: Item> Run<K, V> {
+impl<K: Key + Item, V: Item> Run<K, V>
+where
+    InTurn: Merge<V>,
+{
     fn take_answers(&mut self) {
         for answer in self.tree.answers().map(Result::unwrap) {
             assert_eq!(Some((answer.key, answer.value)), self.expected.remove(&answer.ticket));
@@ -53,7 +58,7 @@ impl<K: Key + Item, V: Item> Run<K, V> {
 
     /// One of the operations that are too slow, or settle too much, to come often.
     fn rare_step(&mut self, keys: [K; 20]) {
-        match self.rng.random_range(0..12) {
+        match self.rng.random_range(0..16) {
             0 => {
                 self.tree.flush().unwrap();
                 self.take_answers();
@@ -77,12 +82,46 @@ impl<K: Key + Item, V: Item> Run<K, V> {
                 keys.map(|key| self.model.get(&key).cloned())
             ),
             7 | 8 => self.take_answers(),
+            9 => {
+                // Mostly a few keys, and now and then enough to cut whole subtrees.
+                let from = keys[0].clone();
+                let count = 1 << self.rng.random_range(0..10);
+                let to = self.model.range(from.clone()..).nth(count).map(|(key, _)| key.clone());
+                let range = (Bound::Included(from), to.map_or(Bound::Unbounded, Bound::Excluded));
+                self.tree.delete_range(range.clone()).unwrap();
+                self.model.retain(|key, _| !std::ops::RangeBounds::contains(&range, key));
+            }
+            10 if self.rng.random_ratio(1, 4) => {
+                self.tree.settle().unwrap();
+                assert!(self.tree.nodes().unwrap().iter().all(|node| node.pending == 0));
+            }
+            11 => {
+                for _ in 0..self.rng.random_range(0..40) {
+                    let head =
+                        self.tree.range(keys[0].clone()..).next().map(|entry| entry.unwrap().0);
+                    assert_eq!(
+                        head.as_ref(),
+                        self.model.range(keys[0].clone()..).next().map(|entry| entry.0)
+                    );
+                    head.iter().for_each(|key| self.tree.delete(key).unwrap());
+                    head.map(|key| self.model.remove(&key));
+                }
+            }
             _ => self.compare_range(keys[0].clone(), keys[1].clone()),
         }
     }
 
     fn step(&mut self, key: K, value: V, put_share: u32) {
         match self.rng.random_range(0..100) {
+            roll if roll < put_share && self.rng.random_ratio(self.merge_share, 100) => {
+                self.tree.merge(&key, &value).unwrap();
+                let merged = self
+                    .model
+                    .remove(&key)
+                    .into_iter()
+                    .fold(value, |new, old| InTurn.merge(old, new));
+                self.model.insert(key, merged);
+            }
             roll if roll < put_share => {
                 self.tree.insert(&key, &value).unwrap();
                 self.model.insert(key, value);
@@ -91,7 +130,8 @@ impl<K: Key + Item, V: Item> Run<K, V> {
                 self.tree.delete(&key).unwrap();
                 self.model.remove(&key);
             }
-            66..68 => assert_eq!(self.tree.pop_min().unwrap(), self.model.pop_first()),
+            66 => assert_eq!(self.tree.pop_min().unwrap(), self.model.pop_first()),
+            67 => assert_eq!(self.tree.pop_max().unwrap(), self.model.pop_last()),
             68..78 => assert_eq!(self.tree.get(&key).unwrap().as_ref(), self.model.get(&key)),
             _ => {
                 let value = self.model.get(&key).cloned();
@@ -110,7 +150,10 @@ fn run_beside_map<K: Key + Item, V: Item>(
     (key, value): (impl Fn(u64) -> K, impl Fn(u64) -> V),
     steps: u64,
     seed: u64,
-) -> usize {
+) -> usize
+where
+    InTurn: Merge<V>,
+{
     let (model, committed, expected) = Default::default();
     let mut run = Run {
         tree: open(0),
@@ -119,6 +162,7 @@ fn run_beside_map<K: Key + Item, V: Item>(
         expected,
         rng: SmallRng::seed_from_u64(seed),
         height: 0,
+        merge_share: [0, 50, 95][seed as usize % 3],
     };
     let universe = steps / 12;
     for step in 0..steps {
@@ -146,6 +190,11 @@ fn run_beside_map<K: Key + Item, V: Item>(
                 run.tree = open(step);
                 run.forget_uncommitted();
             }
+            // Small commits, which go to the log.
+            roll if step % (steps / 8) < 60 && roll % 4 == 0 => {
+                run.tree.commit().unwrap();
+                run.committed.clone_from(&run.model);
+            }
             _ => {}
         }
     }
@@ -157,14 +206,17 @@ fn run_beside_map<K: Key + Item, V: Item>(
     run.height
 }
 
-fn in_memory<K: Key, V: Codec>(options: Options) -> impl Fn(u64) -> Tree<K, V> {
+fn in_memory<K: Key, V: Item>(options: Options) -> impl Fn(u64) -> Tree<K, V>
+where
+    InTurn: Merge<V>,
+{
     let disk = MemoryBackend::new();
-    move |_| Tree::open(disk.clone(), options.clone()).unwrap()
+    move |_| Tree::open_merging(disk.clone(), options.clone(), InTurn).unwrap()
 }
 
 #[test]
 fn fixed_width_records_in_deep_trees() {
-    let run = |seed| run_beside_map(in_memory(tiny(seed)), (|key| key, |step| step), 48_000, seed);
+    let run = |seed| run_beside_map(in_memory(varied(seed)), (|key| key, scatter), 48_000, seed);
     let heights: Vec<usize> = (0..effort("RBT_MODEL_SEEDS", 24)).map(run).collect();
     assert!(
         heights.iter().filter(|&&height| height >= 4).count() * 2 > heights.len(),
@@ -180,7 +232,7 @@ fn variable_length_records_in_deep_trees() {
         let value = |step| {
             vec![step as u8; scatter(step) as usize % if step % 500 == 0 { 3000 } else { 30 }]
         };
-        let options = tiny(seed).threads(1 + seed as usize / 12 % 2);
+        let options = varied(seed).threads(1 + seed as usize / 12 % 2);
         assert!(run_beside_map(in_memory(options), (key, value), 24_000, seed) >= 3);
     }
 }
@@ -192,7 +244,9 @@ fn default_parameters_under_changing_budgets() {
         let options = |step| {
             Options::default().memory([256 << 10, 8 << 20, 1 << 20][step as usize % 3]).seed(seed)
         };
-        let open = |step| Tree::open(disk.clone(), with_scheme(options(step), seed)).unwrap();
+        let open = |step| {
+            Tree::open_merging(disk.clone(), with_scheme(options(step), seed), InTurn).unwrap()
+        };
         assert!(run_beside_map(open, (scatter, |step| [step; 8]), 600_000, seed) >= 2);
     }
 }
@@ -215,7 +269,8 @@ fn every_backend_and_each_handing_over_to_the_next() {
             Options::default().memory(256 << 10).node_size(32 << 10).fan_out(4),
             index as u64,
         );
-        let open = |_| Tree::open(open(choice, index), options.clone().seed(1)).unwrap();
+        let open =
+            |_| Tree::open_merging(open(choice, index), options.clone().seed(1), InTurn).unwrap();
         assert!(run_beside_map(open, (scatter, |step| [step; 8]), 48_000, index as u64) >= 3);
     }
     let mut model = BTreeMap::new();
@@ -293,4 +348,18 @@ fn values_of_any_length_survive_a_reopen() {
     let mut tree = open(1);
     assert!(model.iter().all(|(key, value)| tree.get(key).unwrap().as_ref() == Some(value)));
     assert!(contents(&mut tree) == model);
+}
+
+#[test]
+fn records_that_were_lifted_stay_deleted_when_the_root_sheds_a_level() {
+    for seed in 0..40 {
+        let mut tree = Tree::<u64, u64>::open(MemoryBackend::new(), tiny(4 * seed)).unwrap();
+        (0..3000).for_each(|key| tree.insert(&key, &key).unwrap());
+        // The root refills as the right side goes, and is left with one child.
+        (100..3000).rev().for_each(|key| tree.delete(&key).unwrap());
+        (0..100).step_by(2).for_each(|key| tree.delete(&key).unwrap());
+        tree.verify().unwrap();
+        tree.flush().unwrap();
+        assert!(contents(&mut tree).into_keys().eq((1..100).step_by(2)), "seed {seed}");
+    }
 }

@@ -39,6 +39,10 @@ pub(crate) fn transfer(
     })
 }
 
+pub(crate) fn write_all_at(file: &File, offset: u64, bytes: &[u8]) -> io::Result<()> {
+    std::os::unix::fs::FileExt::write_all_at(file, bytes, offset)
+}
+
 pub(crate) fn is_read_only(file: &File) -> io::Result<bool> {
     Ok(fs::fcntl_getfl(file)? & OFlags::RWMODE == OFlags::RDONLY)
 }
@@ -75,7 +79,6 @@ pub(crate) fn punch_hole(file: &File, offset: u64, len: u64) -> io::Result<()> {
 }
 
 /// Gives a range disk space, and extends the file to its end.
-#[cfg(any(has_mmap, has_uring))]
 pub(crate) fn reserve(file: &File, range: std::ops::Range<u64>) -> io::Result<()> {
     let allocate =
         || fs::fallocate(file, FallocateFlags::empty(), range.start, range.end - range.start);

@@ -2,35 +2,47 @@
 
 use std::{
     fs::File,
-    io::{self, Read, Seek, SeekFrom, Write},
+    io::{self, Seek, SeekFrom, Write},
     path::{Path, PathBuf},
 };
 
 use rbt_core::Direction;
 
 pub(crate) fn transfer(
-    mut file: &File,
+    file: &File,
     direction: Direction,
     offset: u64,
     slices: &mut [&mut [u8]],
 ) -> io::Result<usize> {
     let Some(first) = slices.first_mut() else { return Ok(0) };
-    file.seek(SeekFrom::Start(offset))?;
     match direction {
-        Direction::Read => file.read(first),
-        Direction::Write => {
-            let count = file.write(first)?;
-            let is_in_place = file.stream_position()? == offset + count as u64;
-            if is_in_place { Ok(count) } else { Err(crate::request::appending()) }
+        #[cfg(unix)]
+        Direction::Read => std::os::unix::fs::FileExt::read_at(file, first, offset),
+        #[cfg(not(unix))]
+        Direction::Read => {
+            let mut file = file;
+            file.seek(SeekFrom::Start(offset)).and_then(|_| io::Read::read(&mut file, first))
         }
+        Direction::Write => write_all_at(file, offset, first).map(|()| first.len()),
     }
+}
+
+pub(crate) fn write_all_at(mut file: &File, offset: u64, bytes: &[u8]) -> io::Result<()> {
+    file.seek(SeekFrom::Start(offset))?;
+    file.write_all(bytes)?;
+    let is_in_place = file.stream_position()? == offset + bytes.len() as u64;
+    if is_in_place { Ok(()) } else { Err(crate::request::appending()) }
+}
+
+pub(crate) fn reserve(_: &File, _range: std::ops::Range<u64>) -> io::Result<()> {
+    Err(io::ErrorKind::Unsupported.into())
 }
 
 pub(crate) fn is_read_only(mut file: &File) -> io::Result<bool> {
     Ok(file.write(&[]).is_err())
 }
 
-/// std cannot ask, so `transfer` sees where each write has gone.
+/// std cannot ask, so `write_all_at` sees where each write has gone.
 pub(crate) fn is_appending(_: &File) -> io::Result<bool> {
     Ok(false)
 }

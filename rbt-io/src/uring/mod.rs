@@ -93,6 +93,14 @@ impl IoBackend for UringBackend {
         self.file.discard(offset, len)
     }
 
+    fn reserve(&mut self, offset: u64, len: u64) -> io::Result<()> {
+        self.file.reserve(offset, len)
+    }
+
+    fn shared_reader(&mut self) -> Option<Arc<dyn rbt_core::ReadAt>> {
+        self.file.shared_reader()
+    }
+
     fn is_asynchronous(&self) -> bool {
         true
     }

@@ -1,0 +1,134 @@
+//! A memory budget, and the account of what is held under it.
+
+use std::{
+    fmt,
+    sync::{
+        Arc, Mutex, Weak,
+        atomic::{AtomicUsize, Ordering::Relaxed},
+    },
+};
+
+use crate::{Result, disk::Cache, options::cap_memory, sync::lock};
+
+/// One memory budget for any number of stores, queues and sorters. Clones are the same budget.
+///
+/// Memory goes to whichever is busy: when it runs short, those that hold the most write what they
+/// have to their files, and the stores share one cache.
+///
+/// ```
+/// use rbt_core::{Budget, MemoryBackend, Options, Tree};
+///
+/// let options = Options::default().budget(&Budget::new(64 << 20));
+/// let seen = Tree::<u64, ()>::open(MemoryBackend::new(), options.clone())?;
+/// let parents = Tree::<u64, u64>::open(MemoryBackend::new(), options)?;
+/// # Ok::<(), rbt_core::Error>(())
+/// ```
+#[derive(Clone)]
+pub struct Budget(pub(crate) Arc<Cache>);
+
+impl Budget {
+    /// A budget of `bytes`, which are allocated as needed.
+    pub fn new(bytes: usize) -> Self {
+        Self(Cache::new(Ledger::new(cap_memory(bytes))).into())
+    }
+
+    pub(crate) fn ledger(&self) -> &Arc<Ledger> {
+        &self.0.ledger
+    }
+}
+
+impl fmt::Debug for Budget {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Budget").field(&self.ledger().limit).finish()
+    }
+}
+
+/// Something that holds memory, and can give it up when asked from any thread.
+pub(crate) trait Holder: Send + Sync {
+    /// Zero while it is busy on another thread.
+    fn sheddable(&self) -> usize;
+
+    fn shed(&self) -> Result<()>;
+}
+
+/// What is held outside the cache. The cache gets the rest.
+pub(crate) struct Ledger {
+    limit: usize,
+    charged: AtomicUsize,
+    holders: Mutex<Vec<Weak<dyn Holder>>>,
+}
+
+/// Bytes that count against a ledger until it is dropped.
+pub(crate) struct Charge {
+    ledger: Arc<Ledger>,
+    bytes: usize,
+}
+
+impl Ledger {
+    pub fn new(limit: usize) -> Arc<Self> {
+        Arc::new(Self { limit, charged: AtomicUsize::new(0), holders: Mutex::default() })
+    }
+
+    pub fn limit(&self) -> usize {
+        self.limit
+    }
+
+    pub fn charged(&self) -> usize {
+        self.charged.load(Relaxed)
+    }
+
+    /// An eighth is set aside for short-lived buffers and for what the allocator wastes.
+    #[inline]
+    pub fn left_for_cache(&self) -> usize {
+        (self.limit / 8 * 7).saturating_sub(self.charged()).max(self.limit / 16)
+    }
+
+    /// Whether so much is held that somebody should give some up.
+    pub fn is_pressed(&self) -> bool {
+        self.charged() > self.limit / 4 * 3
+    }
+
+    pub fn enrol(&self, holder: Weak<dyn Holder>) {
+        let mut holders = lock(&self.holders);
+        holders.retain(|holder| holder.strong_count() > 0);
+        holders.push(holder);
+    }
+
+    /// Has those that hold the most give it up, until there is room again. The caller must hold no
+    /// lock of theirs. One that is alone keeps within the budget by itself.
+    pub fn relieve(&self) -> Result<()> {
+        if !self.is_pressed() {
+            return Ok(());
+        }
+        let mut holders: Vec<_> = lock(&self.holders).iter().filter_map(Weak::upgrade).collect();
+        holders.sort_by_cached_key(|holder| std::cmp::Reverse(holder.sheddable()));
+        let is_alone = holders.len() == 1;
+        let is_short = |_: &Arc<dyn Holder>| !is_alone && self.charged() > self.limit / 8 * 5;
+        holders.into_iter().take_while(is_short).try_for_each(|holder| holder.shed())
+    }
+
+    pub fn charge(self: &Arc<Self>, bytes: usize) -> Charge {
+        self.charged.fetch_add(bytes, Relaxed);
+        Charge { ledger: self.clone(), bytes }
+    }
+}
+
+impl Charge {
+    pub fn bytes(&self) -> usize {
+        self.bytes
+    }
+
+    pub fn set(&mut self, bytes: usize) {
+        if bytes != self.bytes {
+            // It wraps, so one addition serves for growing and for shrinking.
+            self.ledger.charged.fetch_add(bytes.wrapping_sub(self.bytes), Relaxed);
+            self.bytes = bytes;
+        }
+    }
+}
+
+impl Drop for Charge {
+    fn drop(&mut self) {
+        self.set(0);
+    }
+}

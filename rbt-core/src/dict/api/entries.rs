@@ -1,0 +1,129 @@
+//! The iterator over a range of entries.
+
+use std::{fmt, iter::FusedIterator, marker::PhantomData, sync::Arc};
+
+use super::{handle::Handle, keys::decode};
+use crate::{
+    Codec, Error, Result,
+    dict::{Env, read::Scan, version::Node},
+    disk::Pin,
+    run::KeyRange,
+};
+
+/// A scan that has passed so many deletes to find its first record tells the writer of the gap.
+const TELLING_DELETES: u64 = 4;
+
+/// Entries in key order, from either end. It ends after an error.
+// It must not implement `Drop`, or the tree would stay borrowed to the end of its scope.
+#[must_use = "iterators are lazy"]
+pub struct Entries<'a, K, V> {
+    source: Option<Source>,
+    /// The scans from the front and from the back, once they have begun.
+    scans: [Option<Box<Scan>>; 2],
+    /// The writer to tell of gaps, and its count of rollbacks when the scan began.
+    owner: Option<(&'a mut Handle, u64)>,
+    has_ended: bool,
+    error: Option<Error>,
+    types: PhantomData<fn() -> (K, V)>,
+}
+
+/// The keys in a range of a version that are drawn at or above a priority.
+pub(super) struct Source {
+    pub env: Arc<Env>,
+    pub version: (Arc<Node>, Pin),
+    pub range: KeyRange,
+    pub lowest_priority: u64,
+}
+
+impl<'a, K: Codec, V: Codec> Entries<'a, K, V> {
+    pub(super) fn new(source: Result<Source>, owner: Option<(&'a mut Handle, u64)>) -> Self {
+        let (source, error) =
+            source.map_or_else(|error| (None, Some(error)), |source| (Some(source), None));
+        Self { source, scans: [None, None], owner, has_ended: false, error, types: PhantomData }
+    }
+
+    /// The next key and value as encoded, without allocating. A string or a `Vec<u8>` is encoded
+    /// as its own bytes.
+    #[inline]
+    pub fn next_encoded(&mut self) -> Result<Option<(&[u8], &[u8])>> {
+        self.advance(false)
+    }
+
+    #[inline(always)]
+    fn advance(&mut self, is_reverse: bool) -> Result<Option<(&[u8], &[u8])>> {
+        let Some(source) = self.source.as_ref().filter(|_| !self.has_ended) else {
+            return self.error.take().map_or(Ok(None), Err);
+        };
+        let [front, back] = &mut self.scans;
+        let (scan, other) = if is_reverse { (back, &*front) } else { (front, &*back) };
+        self.has_ended = true;
+        let scan = match scan {
+            Some(scan) => scan.step(&source.env).map(|()| scan)?,
+            None => scan.insert(begin(source, is_reverse, &mut self.owner)?),
+        };
+        let met = other.as_ref().and_then(|other| other.key());
+        let is_new = |(key, _): &(&[u8], &[u8])| {
+            met.is_none_or(|met| if is_reverse { *key > met } else { *key < met })
+        };
+        let record = scan.record(&source.env)?.filter(is_new);
+        self.has_ended = record.is_none();
+        Ok(record)
+    }
+
+    #[inline(always)]
+    fn step(&mut self, is_reverse: bool) -> Option<Result<(K, V)>> {
+        let item =
+            self.advance(is_reverse).transpose()?.and_then(|(key, value)| decode(key, value));
+        self.has_ended |= item.is_err();
+        Some(item)
+    }
+}
+
+/// A scan that has moved to its first record.
+#[inline(never)]
+fn begin(
+    source: &Source,
+    is_reverse: bool,
+    owner: &mut Option<(&mut Handle, u64)>,
+) -> Result<Box<Scan>> {
+    let mut scan = Scan::new(
+        source.version.0.clone(),
+        source.range.clone(),
+        is_reverse,
+        source.lowest_priority,
+    );
+    scan.step(&source.env)?;
+    if let Some((handle, rollbacks)) = owner.as_mut().filter(|_| scan.deleted >= TELLING_DELETES) {
+        let mut gap = source.range.clone();
+        match scan.key() {
+            Some(last) if is_reverse => gap.lower = [last, &[0]].concat(),
+            first => gap.narrow(None, first),
+        }
+        handle.lend(|writer| (writer.rollbacks == *rollbacks).then(|| writer.add_gap(gap)));
+    }
+    Ok(scan.into())
+}
+
+impl<K: Codec, V: Codec> Iterator for Entries<'_, K, V> {
+    type Item = Result<(K, V)>;
+
+    #[inline]
+    fn next(&mut self) -> Option<Self::Item> {
+        self.step(false)
+    }
+}
+
+impl<K: Codec, V: Codec> DoubleEndedIterator for Entries<'_, K, V> {
+    #[inline]
+    fn next_back(&mut self) -> Option<Self::Item> {
+        self.step(true)
+    }
+}
+
+impl<K: Codec, V: Codec> FusedIterator for Entries<'_, K, V> {}
+
+impl<K, V> fmt::Debug for Entries<'_, K, V> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Entries").finish_non_exhaustive()
+    }
+}

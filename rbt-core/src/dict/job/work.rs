@@ -1,0 +1,223 @@
+//! What a job works with, and its inner loop: merging runs and folding each key's messages.
+
+use std::{mem, sync::Arc};
+
+use super::{RawAnswer, Spool};
+use crate::{
+    Part, Result,
+    budget::Charge,
+    dict::Env,
+    disk::{Pen, Purpose},
+    message::{Action, Effects, Fold, Format, Message, Tally},
+    record::wire::Reader,
+    run::{KeyRange, Merge, Reading, Run, RunWriter, Window, tally_of},
+    store::Span,
+};
+
+pub(crate) struct Work {
+    pub env: Arc<Env>,
+    pub pen: Pen,
+    pub answers: Spool,
+    /// The searches that it has answered without going below its node.
+    pub answered: u64,
+    pub first_ticket: u64,
+    /// Large values beyond this offset are moved, for as long as the bytes beside it last.
+    evacuation: (u64, u64),
+}
+
+/// The oldest of the messages that a write stands for.
+#[derive(Clone, Copy)]
+pub(crate) struct Origin {
+    /// Whether it came from the oldest of the runs that were merged.
+    pub is_old: bool,
+    /// Whether a newer write has met it.
+    pub is_rewritten: bool,
+    /// Its weight.
+    pub weight: u64,
+}
+
+const NEW: Origin = Origin { is_old: false, is_rewritten: false, weight: 0 };
+
+/// Takes, in order, the searches that are still open and the one write that stands for each key,
+/// together with the key's drawn priority.
+pub(crate) trait Sink: FnMut(&mut Work, Message, u64, Origin) {}
+
+impl<F: FnMut(&mut Work, Message, u64, Origin)> Sink for F {}
+
+pub(super) fn into_run(writer: &mut RunWriter) -> impl Sink {
+    |work: &mut Work, message: Message, drawn, _| writer.push(&mut work.pen, message, drawn)
+}
+
+/// The last write of an open-ended window, which waits for the next.
+#[derive(Default)]
+struct Carried(Vec<u8>, Option<Origin>);
+
+struct Folding<'a, S>(&'a mut Work, &'a mut S);
+
+impl<S: Sink> Effects for Folding<'_, S> {
+    fn read_large(&mut self, span: Span) -> Result<Vec<u8>> {
+        self.0.pen.disk.read(span, Part::Block)
+    }
+
+    fn drop_large(&mut self, span: Span) {
+        self.0.pen.drop_extent(span.range());
+    }
+
+    #[inline]
+    fn answer(&mut self, ticket: u64, key: &[u8], value: Option<&[u8]>) {
+        self.0.answer(ticket, key, value);
+    }
+
+    fn pass(&mut self, search: Message) {
+        let drawn = self.0.env.context.drawn(search.key);
+        (self.1)(self.0, search, drawn, NEW);
+    }
+}
+
+impl Work {
+    pub fn new(env: &Arc<Env>, first_ticket: u64, answers: Spool) -> Self {
+        let pen = Pen::new(&env.context.disk, Purpose::Job);
+        Self {
+            env: env.clone(),
+            pen,
+            answers,
+            answered: 0,
+            first_ticket,
+            evacuation: (u64::MAX, 1),
+        }
+    }
+
+    pub(super) fn charge_for_buffers(&self) -> Charge {
+        let disk = &self.env.context.disk;
+        let charge = disk.ledger.charge(4 * self.env.plan.merge);
+        disk.cache.trim();
+        charge
+    }
+
+    pub(super) fn evacuate_from(&mut self, limit: u64) {
+        self.evacuation = (limit, self.env.plan.node);
+    }
+
+    /// Whether it has moved all the large values that one job may.
+    pub(super) fn has_more_to_evacuate(&self) -> bool {
+        self.evacuation.1 == 0
+    }
+
+    #[inline]
+    pub fn answer(&mut self, ticket: u64, key: &[u8], value: Option<&[u8]>) {
+        self.answered += 1;
+        self.answers.push(RawAnswer { ticket, key, value });
+        if self.answers.is_full() {
+            let spilled = self.answers.spill();
+            self.pen.note(spilled);
+        }
+    }
+
+    /// Ends a delete or a search that has reached its key's home and found nothing there.
+    #[inline]
+    pub(super) fn end_at_home(&mut self, message: Message) {
+        if let Action::Search { ticket, operand } = message.action {
+            self.answer(ticket, message.key, operand);
+        }
+    }
+
+    /// A writer for messages of the kinds in `input`.
+    pub fn writer(&self, input: Tally, is_in_root: bool) -> RunWriter {
+        RunWriter::new(&self.env.context, self.env.plan.style(&self.env.context, input, is_in_root))
+    }
+
+    /// A merge of all of `runs`, with the searches that still await an answer.
+    pub(super) fn read_whole(&self, runs: &[Arc<Run>]) -> Merge {
+        let (range, chunk_size) = (KeyRange::default(), self.env.plan.chunk_size(runs.len()));
+        let first_ticket = self.first_ticket;
+        let reading = Reading { range, is_reverse: false, first_ticket, is_long: true, chunk_size };
+        Merge::new(self.env.context.layout, runs.iter().cloned(), reading)
+    }
+
+    /// One run for `runs`, which follow one another in a node.
+    pub fn merge_runs(&mut self, runs: &[Arc<Run>], is_in_root: bool) -> Result<Run> {
+        let mut writer = self.writer(tally_of(runs), is_in_root);
+        self.resolve(runs, into_run(&mut writer))?;
+        Ok(writer.finish(&mut self.pen))
+    }
+
+    /// Merges `runs`, oldest first.
+    pub fn resolve(&mut self, runs: &[Arc<Run>], mut sink: impl Sink) -> Result<()> {
+        let (env, mut merge, mut carried) =
+            (self.env.clone(), self.read_whole(runs), Carried::default());
+        while merge.advance(&env.context)? {
+            self.fold_window(&merge.window, &mut carried, &mut sink)?;
+        }
+        self.fold_window(&Window::default(), &mut carried, &mut sink)
+    }
+
+    /// As `resolve`, for messages that are sorted in memory.
+    pub fn resolve_window(&mut self, window: &Window, mut sink: impl Sink) -> Result<()> {
+        self.fold_window(window, &mut Carried::default(), &mut sink)
+    }
+
+    #[inline(never)]
+    fn fold_window(
+        &mut self,
+        window: &Window,
+        carried: &mut Carried,
+        sink: &mut impl Sink,
+    ) -> Result<()> {
+        let (env, Carried(before, mut carried_origin)) = (self.env.clone(), mem::take(carried));
+        let (context, layout) = (&env.context, env.context.layout);
+        let (mut entries, mut fold) = (&window.entries[..], Fold::default());
+        let (mut carried_in, oldest_end) =
+            (Format::tagged(layout).read(&mut Reader(&before)), window.oldest_end());
+        loop {
+            let (mut message, mut origin);
+            if let Some(write) = carried_in.take() {
+                (message, origin) = (write, carried_origin.take().unwrap_or(NEW));
+            } else if let Some(entry) = entries.split_off_first() {
+                let Some(first) = window.message(layout, entry) else { continue };
+                let is_old = crate::record::sort::key_range(entry).end <= oldest_end;
+                (message, origin) = (first, Origin { is_old, ..NEW });
+            } else {
+                return self.pen.check();
+            }
+            if message.action.is_search() {
+                sink(self, message, context.drawn(message.key), NEW);
+                continue;
+            }
+            if entries.first().is_some_and(|next| window.has_key(next, message.key)) {
+                let count =
+                    entries.iter().take_while(|next| window.has_key(next, message.key)).count();
+                let newer = entries.split_off(..count).unwrap_or_default().iter();
+                let newer = newer.filter_map(|next| Some(window.message(layout, next)?.action));
+                origin.weight = if origin.is_rewritten { origin.weight } else { message.weight() };
+                let newer = newer.inspect(|action| origin.is_rewritten |= !action.is_search());
+                message.action =
+                    fold.key(context.operator(), message, newer, &mut Folding(self, sink))?;
+            }
+            if entries.is_empty() && window.is_open_ended {
+                Format::tagged(layout).put(&mut carried.0, message);
+                carried.1 = Some(origin);
+                return self.pen.check();
+            }
+            if let Action::Large(span) = message.action {
+                message.action = Action::Large(self.evacuated(span)?);
+            }
+            sink(self, message, context.drawn(message.key), origin);
+        }
+    }
+
+    #[inline(never)]
+    fn evacuated(&mut self, span: Span) -> Result<Span> {
+        let (limit, allowance) = self.evacuation;
+        if span.range().end <= limit || allowance == 0 {
+            return Ok(span);
+        }
+        let moved = self.pen.write(&self.pen.disk.read(span, Part::Block)?);
+        self.pen.drop_extent(span.range());
+        // If it found no room further down, neither would the next.
+        self.evacuation = match moved.range().end <= limit {
+            true => (limit, allowance.saturating_sub(span.len.into())),
+            false => (u64::MAX, allowance),
+        };
+        Ok(moved)
+    }
+}

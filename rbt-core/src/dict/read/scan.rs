@@ -1,0 +1,290 @@
+//! Scans. For one leaf at a time, the runs on its path are merged within its range, so pending
+//! messages count without being moved.
+
+use std::{ops::Range, sync::Arc};
+
+use super::ReadOnly;
+use crate::{
+    Fault, Part, Result,
+    dict::{Env, version::Node},
+    message::{Action, Fold, Message},
+    record::sort::{Entry, is_marked, key_range},
+    run::{Effort, KeyRange, Merge, Reading, Window},
+};
+
+pub(crate) struct Scan {
+    root: Arc<Node>,
+    /// The keys that no merge has been opened for yet.
+    remaining: Option<KeyRange>,
+    is_reverse: bool,
+    /// Only keys drawn at least this high are given, and no node below their homes is read.
+    lowest_priority: u64,
+    /// Whether it has come through a whole leaf, and so should read in large chunks.
+    is_long: bool,
+    is_reporting: bool,
+    leaf: Option<Leaf>,
+    /// The entries of the merge's window that are still to be given, and the one given last.
+    unread: Range<usize>,
+    current: Option<usize>,
+    /// The deleted keys that it has passed over.
+    pub deleted: u64,
+    /// The value given last, if that is a large one.
+    large: Vec<u8>,
+    fold: Fold,
+    folded: Window,
+}
+
+struct Leaf {
+    merge: Merge,
+    /// From the leaf up, each with the place of its residents among the merge's runs.
+    path: Vec<(Arc<Node>, usize)>,
+    /// A key in the leaf's range.
+    key: Vec<u8>,
+}
+
+/// The nodes from the root down that have the first keys of `range`, or its last, and what they
+/// have of it. The path ends at the first floor that `lowest_priority` reaches.
+pub(crate) fn stretch(
+    env: &Env,
+    root: &Arc<Node>,
+    mut range: KeyRange,
+    (is_reverse, lowest_priority): (bool, u64),
+) -> Result<(Vec<Arc<Node>>, KeyRange)> {
+    let mut path = vec![root.clone()];
+    while let Some(node) = path.last().filter(|node| node.floors.drawn > lowest_priority) {
+        let table = node.table(&env.context.disk)?;
+        let index = match is_reverse {
+            true => table.splitters.partition_point(|splitter| range.reaches(splitter)),
+            false => table.splitters.route(&range.lower),
+        };
+        let (lower, upper) = table.bounds(index);
+        range.narrow(lower, upper);
+        path.push(table.children[index].clone());
+    }
+    Ok((path, range))
+}
+
+impl Scan {
+    /// The blocks under `root` must not be reused while the scan is advanced.
+    pub fn new(root: Arc<Node>, range: KeyRange, is_reverse: bool, lowest_priority: u64) -> Self {
+        let (large, fold, folded) = Default::default();
+        Self {
+            root,
+            remaining: Some(range).filter(|range| !range.is_empty()),
+            is_reverse,
+            lowest_priority,
+            is_long: false,
+            is_reporting: true,
+            leaf: None,
+            unread: 0..0,
+            current: None,
+            deleted: 0,
+            large,
+            fold,
+            folded,
+        }
+    }
+
+    /// A forward scan that will be read to its end, and that asks nothing of the writer.
+    pub fn whole(root: Arc<Node>, range: KeyRange, lowest_priority: u64) -> Self {
+        Self {
+            is_long: true,
+            is_reporting: false,
+            ..Self::new(root, range, false, lowest_priority)
+        }
+    }
+
+    /// Moves to the next record, and gives it without reading a large value.
+    #[inline(always)]
+    pub fn next_put(&mut self, env: &Env) -> Result<Option<Message<'_>>> {
+        self.step(env)?;
+        Ok(self.current(env))
+    }
+
+    #[inline(always)]
+    pub fn step(&mut self, env: &Env) -> Result<()> {
+        if self.unread.is_empty() {
+            self.refill(env)?;
+        }
+        self.current = if self.is_reverse { self.unread.next_back() } else { self.unread.next() };
+        Ok(())
+    }
+
+    #[inline(always)]
+    pub fn next(&mut self, env: &Env) -> Result<Option<(&[u8], &[u8])>> {
+        self.step(env)?;
+        self.record(env)
+    }
+
+    /// The key and the value of the record that it has moved to.
+    #[inline(always)]
+    pub fn record(&mut self, env: &Env) -> Result<Option<(&[u8], &[u8])>> {
+        let (Some(leaf), Some(current)) = (&self.leaf, self.current) else { return Ok(None) };
+        let window = &leaf.merge.window;
+        match window.message(env.context.layout, &window.entries[current]) {
+            Some(Message {
+                key,
+                action: Action::Put { value, .. } | Action::Merge { operand: value },
+            }) => Ok(Some((key, value))),
+            Some(Message { key, action: Action::Large(span) }) => {
+                self.large = Vec::new();
+                self.large = env.context.disk.read(span, Part::Block)?;
+                Ok(Some((key, &self.large)))
+            }
+            _ => Err(Part::Block.damaged(0, Fault::Malformed)),
+        }
+    }
+
+    #[inline(always)]
+    fn current(&self, env: &Env) -> Option<Message<'_>> {
+        let window = &self.leaf.as_ref()?.merge.window;
+        window.message(env.context.layout, &window.entries[self.current?])
+    }
+
+    /// The key of the record that it has moved to.
+    #[inline(always)]
+    pub fn key(&self) -> Option<&[u8]> {
+        let (current, window) = (self.current?, &self.leaf.as_ref()?.merge.window);
+        Some(&window.bytes[key_range(&window.entries[current])])
+    }
+
+    /// Skips to the end, and returns the number of records that were left.
+    pub fn count(mut self, env: &Env) -> Result<u64> {
+        let mut count = 0;
+        loop {
+            self.refill(env)?;
+            if self.unread.is_empty() {
+                return Ok(count);
+            }
+            count += std::mem::take(&mut self.unread).len() as u64;
+        }
+    }
+
+    #[inline(never)]
+    fn refill(&mut self, env: &Env) -> Result<()> {
+        self.current = None;
+        while self.unread.is_empty() {
+            if let Some(leaf) = &mut self.leaf
+                && leaf.merge.advance(&env.context)?
+            {
+                self.keep_live(env)?;
+                continue;
+            }
+            // A scan that began near the end of its first leaf may still be a short one.
+            let was_open = self.leaf.take().is_some();
+            let Some(remaining) = self.remaining.take() else { break };
+            self.open_next_leaf(env, remaining)?;
+            self.is_long |= was_open;
+        }
+        Ok(())
+    }
+
+    fn open_next_leaf(&mut self, env: &Env, remaining: KeyRange) -> Result<()> {
+        let way = (self.is_reverse, self.lowest_priority);
+        let (nodes, range) = stretch(env, &self.root, remaining.clone(), way)?;
+        let beyond = match self.is_reverse {
+            true => Some(KeyRange { upper: Some(range.lower.clone()), ..remaining }),
+            false => range.upper.clone().map(|lower| KeyRange { lower, ..remaining }),
+        };
+        self.remaining = beyond.filter(|beyond| !beyond.is_empty());
+        let mut count = 0;
+        let placed = |node: Arc<Node>| {
+            count += node.pending.len() + 1;
+            let first = count - node.pending.len() - 1;
+            (node, first)
+        };
+        let path: Vec<_> = nodes.into_iter().rev().map(placed).collect();
+        let (key, chunk_size) = (range.lower.clone(), env.plan.chunk_size(count));
+        let Self { is_reverse, is_long, .. } = *self;
+        let reading = Reading { range, is_reverse, first_ticket: u64::MAX, is_long, chunk_size };
+        let runs = path.iter().flat_map(|(node, _)| node.runs()).cloned();
+        let mut leaf = Leaf { merge: Merge::new(env.context.layout, runs, reading), path, key };
+        if self.is_reporting && !is_long {
+            let mut efforts = [Effort::default(); DEEPEST];
+            let (merge, path) = (&mut leaf.merge, &leaf.path);
+            merge.seek(&env.context, |source, effort| {
+                charge(path, &mut efforts, source, effort.0)
+            })?;
+            leaf.report(env, &efforts, false);
+        }
+        self.leaf = Some(leaf);
+        Ok(())
+    }
+
+    /// Leaves in the window one entry for each key that has a value.
+    fn keep_live(&mut self, env: &Env) -> Result<()> {
+        let Some(leaf) = &mut self.leaf else { return Ok(()) };
+        let (context, window) = (&env.context, &mut leaf.merge.window);
+        let (mut efforts, mut kept, mut at) = ([Effort::default(); DEEPEST], 0, 0);
+        while let Some(&first) = window.entries.get(at) {
+            let key = &window.bytes[key_range(&first)];
+            let newer =
+                window.entries[at + 1..].iter().take_while(|next| window.has_key(next, key));
+            let group = &window.entries[at..at + 1 + newer.count()];
+            let (mut entry, is_alone) = (group[group.len() - 1], group.len() == 1);
+            at += group.len();
+            if self.lowest_priority > 0 && context.drawn(key) < self.lowest_priority {
+                continue;
+            }
+            if !is_alone || is_marked(&entry) {
+                let writes = |entry: &Entry| window.message(context.layout, entry);
+                let newest = writes(&entry).map(|newest| newest.action);
+                let is_deleted = newest == Some(Action::Delete);
+                let dead = &group[..group.len() - usize::from(!is_deleted)];
+                if let Some(source) = window.source_of(&entry).filter(|_| !dead.is_empty()) {
+                    let bytes = dead.iter().filter_map(writes).map(|dead| dead.weight().min(4096));
+                    let effort = bytes.map(|bytes| bytes + Effort::MESSAGE).sum();
+                    charge(&leaf.path, &mut efforts, source, effort);
+                }
+                if is_deleted {
+                    self.deleted += 1;
+                    continue;
+                }
+                if let Some(oldest) =
+                    writes(&first).filter(|_| !is_alone && !newest.is_some_and(Action::is_final))
+                {
+                    let newer = group[1..].iter().filter_map(writes).map(|write| write.action);
+                    let (operator, effects) = (context.operator(), &mut ReadOnly(&context.disk));
+                    let action = self.fold.key(operator, oldest, newer, effects)?;
+                    self.folded.clear();
+                    let folded = self.folded.append(context.layout, Message { key, action });
+                    entry = window.adopt(&self.folded, &folded);
+                }
+            }
+            window.entries[kept] = entry;
+            kept += 1;
+        }
+        window.entries.truncate(kept);
+        self.unread = 0..kept;
+        if self.is_reporting && kept < at {
+            leaf.report(env, &efforts, true);
+        }
+        Ok(())
+    }
+}
+
+/// Waste is counted for this many levels from the leaf up, and the last stands for the root.
+const DEEPEST: usize = 8;
+
+/// Adds `effort` to the node that has run `source`, if that is a pending one.
+#[inline]
+fn charge(
+    path: &[(Arc<Node>, usize)],
+    efforts: &mut [Effort; DEEPEST],
+    source: usize,
+    effort: u64,
+) {
+    let height = path.partition_point(|&(_, residents)| residents <= source) - 1;
+    let slot = if height + 1 == path.len() { DEEPEST - 1 } else { height.min(DEEPEST - 2) };
+    efforts[slot].0 += if source > path[height].1 { effort } else { 0 };
+}
+
+impl Leaf {
+    fn report(&self, env: &Env, efforts: &[Effort; DEEPEST], is_for_dead: bool) {
+        let Some(((root, _), others)) = self.path.split_last() else { return };
+        env.waste.report((root, true), &self.key, efforts[DEEPEST - 1], is_for_dead);
+        for ((node, _), &effort) in others.iter().zip(&efforts[..DEEPEST - 1]) {
+            env.waste.report((node, false), &self.key, effort, is_for_dead);
+        }
+    }
+}

@@ -1,0 +1,207 @@
+//! Committing.
+//!
+//! Nothing that the last commit refers to is overwritten. A small commit appends a record to the
+//! log. Any other is a *checkpoint*: it writes what has changed to free space, syncs, and switches
+//! the header.
+
+use std::sync::{Arc, atomic::Ordering::Relaxed};
+
+use super::{
+    Core, State, Trees,
+    catalog::{Catalog, Entry},
+    header::{HEADERS_END, Header, VERSION},
+    log::{Change, Log},
+    snapshot::Checkpoint,
+};
+use crate::{
+    Error, Result,
+    dict::writer::{Unfinished, Writer, check_writable},
+    disk::{Lease, Pen, Purpose},
+};
+
+/// A log may always grow to so many blocks. Beyond that it stays within an eighth of the store.
+const LOG_BLOCKS: u64 = 64;
+
+impl Core {
+    /// Runs a change to the whole store, which poisons it if it fails.
+    pub(super) fn change<T>(
+        &self,
+        own: Option<&mut Writer>,
+        change: impl FnOnce(&mut State, &mut Trees) -> Result<T>,
+    ) -> Result<T> {
+        check_writable(&self.disk)?;
+        self.with_trees(own, |state, trees| Unfinished::guard(&self.disk, || change(state, trees)))
+    }
+
+    pub fn commit(&self, own: Option<&mut Writer>) -> Result<()> {
+        self.change(own, |state, trees| self.commit_trees(state, trees))
+    }
+
+    pub(super) fn commit_trees(&self, state: &mut State, trees: &mut Trees) -> Result<()> {
+        trees.iter_mut().try_for_each(|(_, writer)| writer.prepare_commit())?;
+        let is_changed = state.is_changed(trees);
+        let has_edits = trees.iter().any(|(_, writer)| writer.trunk.edits > 0);
+        if !is_changed && !state.is_header_stale {
+            // What reads and flushes have reshaped is worth keeping, but not worth an upgrade.
+            return match has_edits && state.header.version == VERSION {
+                true => self.checkpoint(state, trees, false, 0),
+                false => Ok(()),
+            };
+        }
+        match record_of(state, trees) {
+            Some(body) if state.log.fits(&body) && !self.needs_checkpoint(state) => {
+                self.append(state, trees, body)
+            }
+            record => {
+                let size = record.map_or(0, |body| state.log.size_of(&body));
+                self.checkpoint(state, trees, true, size)?;
+                self.shrink_if_cheap(state, trees)
+            }
+        }
+    }
+
+    /// Whether the blocks that the last checkpoint holds on to are needed.
+    fn needs_checkpoint(&self, state: &State) -> bool {
+        let (is_ill_fitting, space) =
+            (self.disk.is_tight() || self.disk.has_long_tail(), self.disk.space());
+        let much = (space.live_count() / 8).max((1 << 20) / self.plan.block_size);
+        state.upkeep.needs_checkpoint || space.freed > much || is_ill_fitting
+    }
+
+    fn append(&self, state: &mut State, trees: &mut Trees, body: Vec<u8>) -> Result<()> {
+        let (disk, log) = (&self.disk, &mut state.log);
+        state.is_in_doubt = true;
+        disk.write_at(log.room.start, &log.record(&body))?;
+        disk.device.sync()?;
+        log.pass(&body);
+        disk.write_at(log.room.start, &log.record(&[]))?;
+        state.checkpoint.add_record(body);
+        self.finish_commit(state, trees, false);
+        Ok(())
+    }
+
+    fn finish_commit(&self, state: &mut State, trees: &mut Trees, is_checkpoint: bool) {
+        (state.is_in_doubt, state.is_catalog_changed, state.is_header_stale) =
+            (false, false, false);
+        self.disk.is_growing.store(false, Relaxed);
+        trees.iter_mut().for_each(|(_, writer)| writer.committed(is_checkpoint));
+        self.publish(state, trees);
+    }
+
+    /// Writes every tree out, and returns the catalogue of that.
+    pub(super) fn write_trees(trees: &mut Trees) -> Result<Catalog> {
+        trees.iter_mut().try_for_each(|(_, writer)| writer.trunk.write_out())?;
+        Ok(Catalog { trees: entries(trees).collect(), savepoints: Vec::new() })
+    }
+
+    /// `is_commit` unless it only keeps what jobs have done. `record_size` is that of the record
+    /// that would have served, had there been room in the log.
+    pub(super) fn checkpoint(
+        &self,
+        state: &mut State,
+        trees: &mut Trees,
+        is_commit: bool,
+        record_size: u64,
+    ) -> Result<()> {
+        let disk = &self.disk;
+        let roots = trees.iter().map(|(_, writer)| writer.trunk.root.bytes_to_rewrite());
+        disk.set_largest_root(roots.max().unwrap_or(0));
+        // Its failure would otherwise go unseen, and the sync below could report success.
+        state.sync_ahead.take().map_or(Ok(()), |sync| sync.wait())?;
+        let savepoints =
+            state.savepoints.iter().map(|savepoint| (savepoint.name.clone(), savepoint.span));
+        let catalog = Catalog { savepoints: savepoints.collect(), ..Self::write_trees(trees)? };
+        let (bytes, mut pen) = (catalog.encode(), Pen::new(disk, Purpose::Commit));
+        let (span, catalog_lease) = (pen.write(&bytes), pen.into_lease()?);
+        let new_log = self.new_log(state, record_size)?;
+        let (log, pin) =
+            (new_log.as_ref().unwrap_or(&state.log_lease).extent(), disk.space().pin());
+        let pins = state.savepoints.iter().map(|savepoint| &savepoint.pin).chain([&pin]);
+        let ends = pins
+            .map(|pin| disk.bytes_of(0..pin.end()).end)
+            .chain([catalog_lease.extent().end, log.end]);
+        let count = |bytes| disk.blocks(&bytes).count() as u64;
+        let header = Header {
+            version: VERSION,
+            generation: state.header.generation + 1,
+            commits: state.log.next_commit - u64::from(!is_commit),
+            file_size: ends.fold(HEADERS_END, u64::max),
+            used_blocks: pin.count() + count(span.range()) + count(log.clone()),
+            catalog: span,
+            log,
+            default: catalog.default_tree(),
+            old_state: [1, 0],
+            ..state.header.clone()
+        };
+        // Otherwise the header could reach the disk before the blocks it refers to.
+        disk.device.sync()?;
+        state.is_in_doubt = true;
+        header.write(&disk.device, state.spare_slot)?;
+
+        state.checkpoint =
+            Checkpoint::new(header.clone(), bytes, pin, state.savepoints.clone()).into();
+        (state.log, state.header, state.catalog_lease) =
+            (Log::at_start(&header), header, catalog_lease);
+        if let Some(log) = new_log {
+            state.log_lease = log;
+        }
+        self.finish_commit(state, trees, true);
+        // Only now is there no header left that needs what was freed.
+        self.give_space_back(state, trees)
+    }
+
+    /// Another log, if the present one is too short for such records or in the way of a shorter file.
+    fn new_log(&self, state: &State, record_size: u64) -> Result<Option<Lease>> {
+        let (old, block_size) = (state.log_lease.extent(), self.plan.block_size);
+        let live = self.disk.space().live_count() * block_size;
+        let longest =
+            self.longest_log().min((live / 8).max(LOG_BLOCKS * block_size).max(8 * record_size));
+        let (old_len, has_filled) =
+            (old.end - old.start, state.log.room.end - state.log.room.start <= record_size);
+        let len = if record_size > 0 && has_filled {
+            (2 * old_len).max(16 * record_size)
+        } else {
+            old_len
+        }
+        .min(longest);
+        let is_in_the_way = old.end > state.upkeep.evacuated_from.unwrap_or(u64::MAX);
+        if (old_len / 2..=old_len).contains(&len) && !is_in_the_way {
+            return Ok(None);
+        }
+        if record_size == 0 || self.disk.is_tight() {
+            return Ok(Some(Lease::claim(&self.disk, 0..0)));
+        }
+        match Lease::allocate(&self.disk, len.div_ceil(block_size), Purpose::Job) {
+            Err(Error::DiskFull { .. }) => Ok(None),
+            other => other.map(Some),
+        }
+    }
+}
+
+impl State {
+    pub(super) fn is_changed(&self, trees: &Trees) -> bool {
+        self.is_catalog_changed || trees.iter().any(|(_, writer)| writer.is_changed())
+    }
+}
+
+pub(super) fn entries<'a>(trees: &'a Trees) -> impl Iterator<Item = Entry> + 'a {
+    let entry = |(about, writer): &(Arc<super::About>, &mut Writer)| Entry {
+        about: about.clone(),
+        state: writer.state.clone(),
+        root: writer.trunk.published(),
+    };
+    trees.iter().map(entry)
+}
+
+/// The log record that would stand for this commit, if one can.
+fn record_of(state: &State, trees: &Trees) -> Option<Vec<u8>> {
+    let mut body = Vec::new();
+    for (about, writer) in trees {
+        let writes = writer.journal()?;
+        if writer.is_changed() {
+            Change { name: about.name.as_bytes(), state: writer.state.clone(), writes }
+                .encode(&mut body);
+        }
+    }
+    (!state.is_catalog_changed && !state.is_header_stale).then_some(body)
+}

@@ -1,0 +1,155 @@
+//! Giving space back: after a checkpoint, between commits, on request and on closing.
+
+use std::sync::{PoisonError, atomic::Ordering::Release};
+
+use super::{
+    Core, State, Trees,
+    header::{Headers, VERSION},
+};
+use crate::{
+    Result,
+    dict::{policy::Goal, version::Place, writer::Writer},
+};
+
+/// How often compacting in place moves the tail down. Each round frees room for the next.
+const ROUNDS: usize = 3;
+
+#[derive(Default)]
+pub(super) struct Upkeep {
+    /// Makes the next commit a checkpoint.
+    pub needs_checkpoint: bool,
+    /// Where the tail began that is being cleared.
+    pub evacuated_from: Option<u64>,
+    /// The end of the file and the live blocks when the tail was last cleared.
+    pub last_evacuation: Option<(u64, u64)>,
+}
+
+impl Core {
+    /// After a checkpoint: cuts the file, punches its holes, and has its tail moved down.
+    pub(super) fn give_space_back(&self, state: &mut State, trees: &mut Trees) -> Result<()> {
+        let (disk, upkeep) = (&self.disk, &mut state.upkeep);
+        let (end, live) = {
+            let mut space = disk.space();
+            space.freed = 0;
+            space.rewind();
+            (space.end(), space.live_count())
+        };
+
+        upkeep.evacuated_from.take_if(|_| {
+            trees.iter().all(|(_, writer)| writer.trunk.is_idle() || !writer.trunk.is_awake)
+        });
+        disk.cut_tail(false)?;
+        disk.discard_holes()?;
+        // What could not be moved the last time, as it is pinned or not open, still cannot.
+        let is_news = upkeep.last_evacuation.is_none_or(|(old_end, old_live)| {
+            end.abs_diff(old_end) > old_end / 4 || live < old_live / 4 * 3
+        });
+        if let Some(limit) = is_news.then(|| disk.offset_to_evacuate()).flatten() {
+            (upkeep.evacuated_from, upkeep.last_evacuation) = (Some(limit), Some((end, live)));
+            trees
+                .iter_mut()
+                .for_each(|(_, writer)| writer.trunk.note(Place::root(), Goal::Evacuate(limit)));
+        }
+        // The log and the catalogue move only with a checkpoint.
+        upkeep.needs_checkpoint = upkeep.evacuated_from.is_some();
+        Ok(())
+    }
+
+    /// After a commit: if little is left in a long file, moves that down at once.
+    pub(super) fn shrink_if_cheap(&self, state: &mut State, trees: &mut Trees) -> Result<()> {
+        let live = self.disk.bytes_of(0..self.disk.space().live_count()).end;
+        if state.upkeep.evacuated_from.is_none() || live > self.plan.memory as u64 / 4 {
+            return Ok(());
+        }
+        for (_, writer) in trees.iter_mut().filter(|(_, writer)| writer.trunk.is_awake) {
+            writer.trunk.work_while(|_, done| done <= live)?;
+        }
+        self.checkpoint(state, trees, false, 0)
+    }
+
+    /// A checkpoint that changes no contents, so that what jobs have freed since the last commit
+    /// can be used again. `ring` has it tried once more.
+    pub fn keep_edits(
+        &self,
+        own: Option<&mut Writer>,
+        bell: std::sync::Arc<std::sync::atomic::AtomicBool>,
+    ) -> Result<()> {
+        self.change(own, |state, trees| {
+            if state.is_changed(trees) || state.is_header_stale || state.header.version < VERSION {
+                return Ok(());
+            }
+            // The caller may be a read, so another thread does the long part of the waiting.
+            if self.lane.width() > 0 && self.options.schedule.is_none() {
+                let (device, ring) = (self.disk.device.clone(), move || bell.store(true, Release));
+                if !state
+                    .sync_ahead
+                    .get_or_insert_with(|| self.lane.start(move || device.sync(), ring))
+                    .is_done()
+                {
+                    return Ok(());
+                }
+            }
+            self.checkpoint(state, trees, false, 0)
+        })
+    }
+
+    pub fn compact_in_place(&self, own: Option<&mut Writer>) -> Result<()> {
+        self.change(own, |state, trees| {
+            self.commit_trees(state, trees)?;
+            // Holes are seldom the right size, so everything first moves beyond the end. That
+            // empties every buffer too. If there is no room for it, holes will have to do.
+            self.disk.space().allocate_at_the_end(true);
+            let moved = reach_everywhere(trees, Goal::Evacuate(0));
+            self.disk.space().allocate_at_the_end(false);
+            moved.and_then(|()| reach_everywhere(trees, Goal::Settle))?;
+            for round in 0..=ROUNDS {
+                self.checkpoint(state, trees, false, 0)?;
+                let (end, taken) = {
+                    let space = self.disk.space();
+                    (space.end(), space.taken_count())
+                };
+                if round == ROUNDS || end <= taken + taken / 16 {
+                    break;
+                }
+                let limit = self.disk.bytes_of(0..taken + taken / 32).end;
+                state.upkeep.evacuated_from = Some(limit);
+                reach_everywhere(trees, Goal::Evacuate(limit))?;
+            }
+            self.disk.cut_tail(true)
+        })
+    }
+
+    /// Cuts off what was written since the last commit.
+    fn cut_back(&self, state: &mut State) -> Result<()> {
+        state.members.clear();
+        // A backend without a lock may have had another writer since.
+        let is_ours = |headers: Headers| headers.newest == state.checkpoint.header;
+        if !state.is_in_doubt
+            && self.disk.has_grown_the_file()?
+            && Headers::of(&self.disk.device)?.is_some_and(is_ours)
+        {
+            self.disk.space().restore(self.published.last().pin.clone());
+            self.disk.cut_tail(true)?;
+        }
+        Ok(())
+    }
+}
+
+/// A tree that merges by an operator that this process has not been given is left as it is.
+fn reach_everywhere(trees: &mut Trees, goal: Goal) -> Result<()> {
+    for (about, writer) in trees {
+        if about.merge.is_none() || writer.env().context.operator().is_some() {
+            writer.reach(goal)?;
+        }
+    }
+    Ok(())
+}
+
+impl Drop for Core {
+    fn drop(&mut self) {
+        if !std::thread::panicking() {
+            // The next commit gives the space back if this cannot.
+            drop(self.cut_back(&mut self.state.lock().unwrap_or_else(PoisonError::into_inner)));
+        }
+    }
+}

@@ -1,0 +1,93 @@
+//! A tree's part in a commit: its small state, and the writes that a log record would repeat.
+
+use crate::{
+    message::{Action, Format},
+    record::{
+        Layout,
+        wire::{Reader, put_bytes, put_varint},
+    },
+    run::{KeyRange, Window},
+    store::Span,
+};
+
+/// A longer bound is not worth storing with every commit.
+const LONGEST_BOUND: usize = 256;
+
+/// What a commit keeps of a tree besides its nodes.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub(crate) struct TreeState {
+    /// Stored searches with lower tickets are dead.
+    pub next_ticket: u64,
+    pub scheme_state: u64,
+    /// Of a queue: the pushes so far, and the items that it has now.
+    pub pushes: u64,
+    pub items: u64,
+    /// No record lies outside these, so a reopened tree need not wade through what was popped.
+    pub bounds: KeyRange,
+}
+
+impl TreeState {
+    pub fn encode(&self, out: &mut Vec<u8>) {
+        for number in [self.next_ticket, self.scheme_state, self.pushes, self.items] {
+            put_varint(out, number);
+        }
+        let KeyRange { lower, upper } = &self.bounds;
+        put_bytes(out, &lower[..lower.len().min(LONGEST_BOUND)]);
+        let upper = upper.as_ref().filter(|upper| upper.len() <= LONGEST_BOUND);
+        out.push(upper.is_some().into());
+        upper.iter().for_each(|upper| put_bytes(out, upper));
+    }
+
+    pub fn decode(reader: &mut Reader) -> Option<Self> {
+        let count = |reader: &mut Reader| reader.varint().filter(|&count| count < Span::MAX_OFFSET);
+        let (next_ticket, scheme_state) =
+            (count(reader).filter(|&ticket| ticket > 0)?, reader.varint()?);
+        let (pushes, items, lower) = (count(reader)?, count(reader)?, reader.bytes()?.into());
+        let upper = match reader.byte()? {
+            0 => None,
+            1 => Some(reader.bytes()?.into()),
+            _ => return None,
+        };
+        Some(Self { next_ticket, scheme_state, pushes, items, bounds: KeyRange { lower, upper } })
+    }
+}
+
+/// The writes since the last commit, as tagged messages, while they are few enough for the log.
+pub(crate) struct Journal {
+    writes: Option<Vec<u8>>,
+    limit: usize,
+}
+
+impl Journal {
+    pub fn new(limit: usize) -> Self {
+        Self { writes: Some(Vec::new()), limit }
+    }
+
+    pub fn writes(&self) -> Option<&[u8]> {
+        self.writes.as_deref()
+    }
+
+    pub fn restart(&mut self) {
+        self.writes = Some(Vec::new());
+    }
+
+    /// Makes the next commit a checkpoint.
+    pub fn abandon(&mut self) {
+        self.writes = None;
+    }
+
+    /// Takes the writes of an inbox that is not sorted yet.
+    pub fn record(&mut self, layout: Layout, inbox: &Window) {
+        let Some(writes) = &mut self.writes else { return };
+        for message in inbox.entries.iter().filter_map(|entry| inbox.message(layout, entry)) {
+            let is_too_long = writes.len() + Format::tagged(layout).len(message) > self.limit;
+            match message.action {
+                Action::Search { .. } => {}
+                // Its value would have to be synced before the record.
+                Action::Large(_) => return self.abandon(),
+                _ if is_too_long => return self.abandon(),
+                _ => Format::tagged(layout).put(writes, message),
+            }
+        }
+    }
+}

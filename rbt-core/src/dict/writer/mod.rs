@@ -1,0 +1,291 @@
+//! The one handle that changes a tree. A message goes from its inbox to a run of the root, and from
+//! there down, job by job, to its key's home.
+
+mod agenda;
+mod commit;
+mod crew;
+mod deletemin;
+mod ends;
+mod gaps;
+mod inbox;
+mod journal;
+mod promote;
+mod range_delete;
+mod reads;
+mod root;
+mod trunk;
+
+use std::sync::{Arc, atomic::Ordering::Relaxed};
+
+pub(super) use crew::Crew;
+pub(super) use inbox::Encoder;
+pub(super) use journal::TreeState;
+
+use self::{ends::Ends, inbox::Inbox, journal::Journal, promote::Promoter, trunk::Trunk};
+use super::{Env, policy::Goal, read::Lookup, version::Node};
+use crate::{
+    Error, Result,
+    budget::Charge,
+    disk::{Disk, Pen, Purpose},
+    message::{Action, Message, TAG_DELETE, TAG_PUT},
+    options::MAX_RECORD,
+    record::Layout,
+};
+
+/// The inbox starts this small and doubles, so that an idle tree holds little.
+const FIRST_INBOX: usize = 16 << 10;
+
+pub(crate) struct Writer {
+    pub trunk: Trunk,
+    pub state: TreeState,
+    /// Holds the key of the call in progress, and the value that it has found.
+    pub key: Vec<u8>,
+    pub lookup: Lookup,
+    pub known_len: Option<u64>,
+    /// Counts rollbacks. What a scan has learnt holds only until the next.
+    pub rollbacks: u64,
+    pub has_handle: bool,
+    inbox: Inbox,
+    inbox_limit: usize,
+    ends: Ends,
+    /// Absent under the uniform scheme, and for a reader.
+    promoter: Option<Promoter>,
+    journal: Journal,
+    changes: Changes,
+    /// Whether the ends or the promoter have to be told of writes.
+    is_watched: bool,
+    /// The memory of the promoter when it was last counted.
+    promoter_memory: usize,
+    memory: Charge,
+}
+
+/// What has happened since the last commit.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Changes {
+    None,
+    NoGrowth,
+    Any,
+}
+
+/// Poisons a store when it is dropped, as it is by an error or a panic in mid-change.
+pub(crate) struct Unfinished<'a>(&'a Disk);
+
+impl<'a> Unfinished<'a> {
+    /// Runs something that restructures a store. If it fails, what is in memory may be halfway,
+    /// and a sync that is tried again can lie.
+    pub fn guard<T>(disk: &'a Disk, change: impl FnOnce() -> Result<T>) -> Result<T> {
+        check_usable(disk)?;
+        let unfinished = Self(disk);
+        change().inspect(|_| std::mem::forget(unfinished))
+    }
+}
+
+impl Drop for Unfinished<'_> {
+    fn drop(&mut self) {
+        self.0.is_poisoned.store(true, Relaxed);
+    }
+}
+
+#[inline(always)]
+pub(crate) fn check_usable(disk: &Disk) -> Result<()> {
+    if disk.is_poisoned.load(Relaxed) { Err(Error::Poisoned) } else { Ok(()) }
+}
+
+#[inline(always)]
+pub(crate) fn check_writable(disk: &Disk) -> Result<()> {
+    check_usable(disk)?;
+    if disk.device.is_read_only { Err(Error::ReadOnly) } else { Ok(()) }
+}
+
+impl Writer {
+    /// `journal_limit` is the most bytes of writes that a commit may log.
+    pub fn new(
+        env: Arc<Env>,
+        root: Arc<Node>,
+        state: TreeState,
+        crew: Crew,
+        journal_limit: usize,
+    ) -> Self {
+        let ends = Ends::new(env.context.layout, env.plan.small_share, &state.bounds);
+        Self {
+            memory: env.context.disk.ledger.charge(0),
+            inbox_limit: FIRST_INBOX.min(env.plan.inbox),
+            trunk: Trunk::new(env, root, state.next_ticket, crew),
+            state,
+            key: Vec::new(),
+            lookup: Lookup::default(),
+            known_len: None,
+            rollbacks: 0,
+            has_handle: false,
+            inbox: Inbox::default(),
+            is_watched: ends.is_watching(),
+            ends,
+            promoter: None,
+            promoter_memory: 0,
+            journal: Journal::new(journal_limit),
+            changes: Changes::None,
+        }
+    }
+
+    #[inline(always)]
+    pub fn env(&self) -> &Arc<Env> {
+        &self.trunk.env
+    }
+
+    fn change<T>(&mut self, change: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+        let env = self.env().clone();
+        Unfinished::guard(&env.context.disk, || change(self))
+    }
+
+    /// Sends a write of the kind `tag`. `layout` is the tree's, as a constant.
+    #[inline(always)]
+    pub fn write(
+        &mut self,
+        layout: Layout,
+        tag: u8,
+        key: impl Encoder,
+        value: impl Encoder,
+    ) -> Result<()> {
+        let env = &self.trunk.env;
+        if env.context.disk.device.is_read_only {
+            return Err(Error::ReadOnly);
+        }
+        // A key that was stored under a larger budget must still be removable.
+        let limit = if tag == TAG_DELETE { MAX_RECORD } else { env.plan.record_limit };
+        let value_len = self.inbox.push_write((layout, limit), tag, key, value)?;
+        let is_large = tag == TAG_PUT && value_len >= env.context.large_value();
+        self.note_change(if tag == TAG_DELETE { Changes::NoGrowth } else { Changes::Any });
+        if is_large {
+            self.change(Self::place_large_value)?;
+        }
+        if self.is_watched {
+            self.tell_watchers();
+        }
+        self.ring_if_full();
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn note_change(&mut self, change: Changes) {
+        self.known_len = None;
+        if self.changes < change {
+            self.changes = change;
+            self.trunk.disk().is_growing.fetch_or(change == Changes::Any, Relaxed);
+        }
+    }
+
+    #[inline(always)]
+    fn ring_if_full(&mut self) {
+        if self.inbox.weight() >= self.inbox_limit {
+            self.trunk.ring();
+        }
+    }
+
+    fn place_large_value(&mut self) -> Result<()> {
+        let (layout, mut pen) =
+            (self.env().context.layout, Pen::new(self.trunk.disk(), Purpose::Job));
+        if let Some(Message { action: Action::Put { value, .. }, .. }) = self.inbox.last(layout) {
+            let span = pen.write(value);
+            pen.adopt()?;
+            self.inbox.place_last(layout, span, 2 * self.trunk.env.plan.inbox);
+        }
+        Ok(())
+    }
+
+    /// Of the last message in the inbox.
+    fn tell_watchers(&mut self) {
+        let context = &self.trunk.env.context;
+        let Some(write) = self.inbox.last(context.layout) else { return };
+        self.ends.note(write);
+        if let Some(promoter) = &mut self.promoter {
+            promoter.forget_value(write.key, context.drawn(write.key));
+        }
+    }
+
+    /// Brings up to date what follows from the rest.
+    fn take_stock(&mut self) {
+        let promoter = self.promoter.as_ref().filter(|promoter| !promoter.is_empty());
+        self.is_watched = self.ends.is_watching() || promoter.is_some();
+        let inbox =
+            self.inbox.memory().max(if self.inbox.is_empty() { 0 } else { self.inbox_limit });
+        self.memory.set(inbox + self.ends.memory() + promoter.map_or(0, Promoter::memory));
+    }
+
+    /// The memory that [`shed`](Self::shed) would free.
+    pub fn memory(&self) -> usize {
+        self.memory.bytes() + self.trunk.root.runs().map(|run| run.held_size()).sum::<usize>()
+    }
+
+    /// Answers the bell: makes room in the inbox, and sees to the jobs.
+    #[inline(never)]
+    pub fn attend(&mut self) -> Result<()> {
+        self.change(|writer| {
+            if writer.inbox.weight() >= writer.inbox_limit && !writer.grow_inbox() {
+                writer.seal()?;
+            }
+            writer.take_stock();
+            if writer.trunk.disk().device.is_read_only {
+                writer.env().waste.bell.store(false, Relaxed);
+                return Ok(());
+            }
+            writer.trunk.see_to_jobs(writer.env().plan.allowance())
+        })
+    }
+
+    fn grow_inbox(&mut self) -> bool {
+        let most = self.env().plan.inbox;
+        if self.inbox_limit < most && !self.trunk.disk().ledger.is_pressed() {
+            self.inbox_limit = (2 * self.inbox_limit).min(most);
+        }
+        self.inbox.weight() < self.inbox_limit
+    }
+
+    /// Sorts the inbox into a pending run of the root.
+    fn seal(&mut self) -> Result<()> {
+        if self.inbox.is_empty() {
+            return Ok(());
+        }
+        let layout = self.env().context.layout;
+        self.journal.record(layout, &self.inbox.window);
+        self.inbox.window.sort(layout);
+        self.trunk.append(&self.inbox.window, self.inbox.needs_tags)?;
+        self.inbox.clear();
+        if self.inbox.memory() > 4 * self.env().plan.inbox + FIRST_INBOX {
+            self.inbox = Inbox::default();
+        }
+        self.trunk.account();
+        self.trunk.ring_if_due();
+        Ok(())
+    }
+
+    /// Seals the inbox, and brings the tree to `goal`.
+    pub fn reach(&mut self, goal: Goal) -> Result<()> {
+        self.change(|writer| {
+            let edits = writer.trunk.edits;
+            writer.seal()?;
+            writer.trunk.reach(goal)?;
+            // A log record would keep the writes, and lose this work.
+            if writer.trunk.edits > edits {
+                writer.journal.abandon();
+            }
+            Ok(())
+        })
+    }
+
+    /// Gives up its memory to a busier tree. What was only in memory goes to the file.
+    pub fn shed(&mut self) -> Result<()> {
+        self.change(|writer| {
+            writer.seal()?;
+            if !writer.trunk.disk().device.is_read_only {
+                writer.trunk.write_out()?;
+            }
+            writer.trunk.root = writer.trunk.published();
+            (0..2).for_each(|end| writer.ends.give_up(end));
+            writer.promoter.iter_mut().for_each(Promoter::clear);
+            (writer.inbox, writer.inbox_limit) =
+                (Inbox::default(), FIRST_INBOX.min(writer.env().plan.inbox));
+            writer.take_stock();
+            Ok(())
+        })
+    }
+}

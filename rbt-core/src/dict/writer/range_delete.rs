@@ -1,0 +1,192 @@
+//! Deleting a range of keys, at a cost that does not depend on how many there are.
+//!
+//! A range has no priority and so no home. It is cut out of every level at once: subtrees and
+//! segments within it are freed unread, and only the segments at its two ends are rewritten. Where
+//! the range holds less than those ends, a delete for each key is cheaper, and is sent instead.
+
+use std::sync::Arc;
+
+use super::{Changes, Writer, check_writable, trunk::Trunk};
+use crate::{
+    Result,
+    dict::{
+        job::Work,
+        policy::Goal,
+        read::Scan,
+        version::{Dead, Fill, Node, Place, Table},
+    },
+    disk::Disk,
+    message::{Action, Message},
+    run::KeyRange,
+};
+
+impl Writer {
+    pub fn delete_range(&mut self, range: &KeyRange) -> Result<()> {
+        check_writable(self.trunk.disk())?;
+        if self.trim(range.clone()).is_empty() {
+            return Ok(());
+        }
+        let ((root, pin), mut weights) = (self.version()?, Weights::default());
+        weights.add(&root, &KeyRange::default(), range, self.trunk.disk())?;
+        self.change(|writer| {
+            writer.note_change(Changes::NoGrowth);
+            if weights.within < weights.at_ends {
+                return writer.delete_each(root, range);
+            }
+            drop((root, pin));
+            writer.trunk.cut(range)?;
+            writer.journal.abandon();
+            writer
+                .promoter
+                .iter_mut()
+                .for_each(|promoter| promoter.forget_values(|key| range.contains(key)));
+            Ok(())
+        })?;
+        self.ends.clear(range);
+        self.take_stock();
+        Ok(())
+    }
+
+    fn delete_each(&mut self, root: Arc<Node>, range: &KeyRange) -> Result<()> {
+        let (env, mut scan) =
+            (self.env().clone(), Scan::new(root, self.trim(range.clone()), false, 0));
+        while let Some(Message { key, .. }) = scan.next_put(&env)? {
+            self.inbox.push(env.context.layout, Message { key, action: Action::Delete });
+            if let Some(promoter) = &mut self.promoter {
+                promoter.forget_value(key, env.context.drawn(key));
+            }
+            if self.inbox.weight() >= self.inbox_limit {
+                self.attend()?;
+            }
+        }
+        Ok(())
+    }
+}
+
+/// The bytes that lie wholly within a range, and those of the segments at its ends.
+#[derive(Default)]
+struct Weights {
+    within: u64,
+    at_ends: u64,
+}
+
+/// `range` as a node that has `bounds` sees it: open at each end that lies beyond the node.
+fn opened(range: &KeyRange, bounds: &KeyRange) -> KeyRange {
+    let upper = range.upper.clone().filter(|upper| bounds.reaches(upper));
+    KeyRange {
+        lower: if range.lower > bounds.lower { range.lower.clone() } else { Vec::new() },
+        upper,
+    }
+}
+
+fn bounds_of(child: usize, table: &Table, parent: &KeyRange) -> KeyRange {
+    let (mut bounds, (lower, upper)) = (parent.clone(), table.bounds(child));
+    bounds.narrow(lower, upper);
+    bounds
+}
+
+/// The children that may have keys in `range`.
+fn children_in(table: &Table, range: &KeyRange) -> std::ops::RangeInclusive<usize> {
+    table.splitters.route(&range.lower)
+        ..=table.splitters.partition_point(|splitter| range.reaches(splitter))
+}
+
+impl Weights {
+    fn add(&mut self, node: &Node, bounds: &KeyRange, range: &KeyRange, disk: &Disk) -> Result<()> {
+        if range.covers(bounds) {
+            self.within += node.subtree().weight();
+            return Ok(());
+        }
+        let open = opened(range, bounds);
+        for run in node.runs() {
+            for number in open.segments_of(run) {
+                let sum = if open.covers_segment(run, number) {
+                    &mut self.within
+                } else {
+                    &mut self.at_ends
+                };
+                *sum += run.segments[number].size() as u64;
+            }
+        }
+        if !node.is_leaf() {
+            let table = node.table(disk)?;
+            for child in children_in(&table, range) {
+                self.add(&table.children[child], &bounds_of(child, &table, bounds), range, disk)?;
+            }
+        }
+        Ok(())
+    }
+}
+
+impl Trunk {
+    fn cut(&mut self, range: &KeyRange) -> Result<()> {
+        // A search must see what was there when it was made.
+        if self.root.subtree().newest_ticket >= self.first_ticket {
+            self.reach(Goal::Answers)?;
+        }
+        self.quiesce()?;
+        let old = self.root.clone();
+        self.root = match range.covers(&KeyRange::default()) {
+            true => old.free_subtree(self.disk()).map(|()| Node::default().seal())?,
+            false => {
+                self.with_work(|work| cut_node(work, &old, (&KeyRange::default(), true), range))?
+            }
+        };
+        self.edits += 1;
+        // The nodes at both ends may now be thin. Parents are noted last, and so are seen to last.
+        for level in 0..self.root.level {
+            for key in [Some(&range.lower), range.upper.as_ref()].into_iter().flatten() {
+                self.note(Place { level, key: key[..].into() }, Goal::Upkeep);
+            }
+        }
+        self.account();
+        Ok(())
+    }
+}
+
+/// The node without `range`, which does not cover all of its `bounds`.
+fn cut_node(
+    work: &mut Work,
+    old: &Node,
+    (bounds, is_root): (&KeyRange, bool),
+    range: &KeyRange,
+) -> Result<Arc<Node>> {
+    let (env, open) = (work.env.clone(), opened(range, bounds));
+    let disk = &*env.context.disk;
+    let mut node = old.try_map_runs(|run| work.cut(run, &open, is_root))?;
+    node.sieve = None;
+    let left = |bytes: u64, now: u64, before: u64| {
+        (u128::from(bytes) * u128::from(now) / u128::from(before.max(1))) as u64
+    };
+    let (raised, writes) =
+        (node.residents.run.tally.raised, crate::run::tally_of(&node.pending).writes());
+    node.residents.hot_bytes =
+        left(old.residents.hot_bytes, raised, old.residents.run.tally.raised);
+    let dead = |bytes| left(bytes, writes, old.pending_tally().writes());
+    node.dead = Dead {
+        by_deletes: dead(old.dead.by_deletes),
+        by_writes: dead(old.dead.by_writes),
+        in_sample: dead(old.dead.in_sample),
+    };
+    if !old.is_leaf() {
+        let (table, mut rows) = (old.table(disk)?, Vec::new());
+        let touched = children_in(&table, range);
+        for (index, (lower, child)) in table.rows(Default::default()).enumerate() {
+            match touched.contains(&index).then(|| bounds_of(index, &table, bounds)) {
+                None => rows.push((lower, child)),
+                Some(bounds) if range.covers(&bounds) => child.free_subtree(disk)?,
+                Some(bounds) => {
+                    rows.push((lower, cut_node(work, &child, (&bounds, false), range)?))
+                }
+            }
+        }
+        node.set_table(Table::of_rows(rows));
+        old.free_table(disk);
+    }
+    old.free_beside([&node], disk);
+    let mut node = Arc::unwrap_or_clone(node.seal());
+    if let Some(floor) = env.plan.floor_to_fill(&node, is_root) {
+        node.fill = Some(Fill { next: bounds.lower[..].into(), floor }.into());
+    }
+    Ok(node.into())
+}

@@ -1,0 +1,291 @@
+//! A tree's present version, and the work that keeps it in shape.
+//!
+//! Only this applies edits, so reads through the writer never see one half done. A call does a
+//! bounded amount of that work itself. The rest goes to the other threads, or to later calls.
+
+use std::sync::{
+    Arc,
+    atomic::Ordering::{Acquire, Relaxed},
+};
+
+use super::{
+    agenda::{Agenda, Item, Reason, Scene},
+    crew::Crew,
+};
+use crate::{
+    Error, Result,
+    budget::Charge,
+    dict::{
+        Env,
+        job::{Edit, Job, Spool, balance_root},
+        policy::{Goal, Task, Toll},
+        version::{Node, Path, Place},
+    },
+    disk::{Disk, Pen, Purpose},
+};
+
+pub(crate) struct Trunk {
+    pub env: Arc<Env>,
+    pub root: Arc<Node>,
+    pub answers: Spool,
+    /// The tickets from this one on are this handle's.
+    pub first_ticket: u64,
+    pub root_hits: u64,
+    /// Whether the tree has been opened, and so has its merge operator and can run jobs.
+    pub is_awake: bool,
+    /// The edits since the last checkpoint that a commit should keep.
+    pub edits: u64,
+    /// Set when the tail of the file has been cleared, which only a checkpoint turns into a gain.
+    pub has_evacuated: bool,
+    pub(super) toll: Toll,
+    pub(super) crew: Crew,
+    agenda: Agenda,
+    /// Set when a job has found the disk full. None starts until a commit has freed some space.
+    stalled: Option<Error>,
+    tables: Charge,
+}
+
+impl Trunk {
+    pub fn new(env: Arc<Env>, root: Arc<Node>, first_ticket: u64, crew: Crew) -> Self {
+        Self {
+            answers: Spool::new(&env),
+            tables: env.context.disk.ledger.charge(0),
+            env,
+            root,
+            first_ticket,
+            root_hits: 0,
+            is_awake: false,
+            edits: 0,
+            has_evacuated: false,
+            toll: Toll::default(),
+            crew,
+            agenda: Agenda::default(),
+            stalled: None,
+        }
+    }
+
+    #[inline]
+    pub fn disk(&self) -> &Arc<Disk> {
+        &self.env.context.disk
+    }
+
+    pub fn ring(&self) {
+        self.env.waste.bell.store(true, Relaxed);
+    }
+
+    pub fn ring_if_due(&self) {
+        if self.env.plan.due(&self.root, true, self.disk().is_tight()).is_some() {
+            self.ring();
+        }
+    }
+
+    /// Has a node looked at, in some later call.
+    pub fn note(&mut self, place: Place, goal: Goal) {
+        self.agenda.put_last(Item::new(place, goal));
+        self.ring();
+    }
+
+    pub fn is_stalled(&self) -> bool {
+        self.stalled.is_some()
+    }
+
+    pub fn is_idle(&self) -> bool {
+        self.agenda.is_empty() && self.crew.is_idle()
+    }
+
+    /// Gives up the running jobs, to be started anew.
+    pub fn dismiss(&mut self) {
+        while let Some(item) = self.crew.dismiss_one() {
+            self.agenda.push(item);
+            self.ring();
+        }
+    }
+
+    /// Drops all work, and goes on from another version.
+    pub fn restart(&mut self, root: Arc<Node>) {
+        self.dismiss();
+        (self.root, self.agenda, self.toll) = (root, Agenda::default(), Toll::default());
+        self.resume();
+    }
+
+    /// Lets jobs try again, after a checkpoint.
+    pub fn resume(&mut self) {
+        self.env.waste.is_heeded.store(!self.disk().device.is_read_only, Relaxed);
+        if self.stalled.take().is_some() {
+            self.ring();
+        }
+    }
+
+    fn is_overloaded(&self) -> bool {
+        self.env.plan.root_load(&self.root) >= self.env.plan.root_overload()
+    }
+
+    fn is_flooded(&self) -> bool {
+        self.env.plan.root_load(&self.root) >= self.env.plan.root_overload() / 4 * 5
+    }
+
+    /// Applies what has been done and starts what is due. `allowance` is about the most bytes of
+    /// jobs that this thread does itself. If that leaves work, the bell is rung for the next call.
+    pub fn see_to_jobs(&mut self, mut allowance: u64) -> Result<()> {
+        let waste = &self.env.clone().waste;
+        waste.bell.swap(false, Acquire);
+        while let Some((item, edit)) = self.crew.poll() {
+            self.finish(item, edit)?;
+        }
+        self.merge_root_on_request()?;
+        while self.stalled.is_none() {
+            let must_help = self.crew.is_absent() || self.is_overloaded() || waste.is_piling_up();
+            if !must_help && !self.crew.has_room() {
+                break;
+            }
+            // One key can be an eighth of the budget, so helping once a call may not be enough.
+            if allowance == 0 && !self.is_flooded() {
+                self.ring();
+                break;
+            }
+            match self.next_job()? {
+                Some((item, job)) if self.crew.would_take(&job) => self.crew.start(item, job),
+                Some((item, job)) => {
+                    allowance = allowance.saturating_sub(job.size() + self.env.plan.block_size);
+                    self.finish(item, job.run())?;
+                }
+                None if must_help && self.help()? => allowance = 0,
+                None => break,
+            }
+        }
+        if self.crew.needs_polling() {
+            self.ring();
+        }
+        match self
+            .stalled
+            .take_if(|_| self.env.plan.root_load(&self.root) >= 2 * self.env.plan.root_overload())
+        {
+            Some(disk_full) => Err(disk_full),
+            None => Ok(()),
+        }
+    }
+
+    fn help(&mut self) -> Result<bool> {
+        let Some((item, edit)) = self.crew.help() else { return Ok(false) };
+        self.finish(item, edit).map(|()| true)
+    }
+
+    /// Waits for the jobs that are running, and starts none.
+    pub fn quiesce(&mut self) -> Result<()> {
+        while self.help()? {}
+        self.ring();
+        Ok(())
+    }
+
+    /// Does jobs, with the other threads, while `is_wanted` and until none is due or the disk is
+    /// full. Returns their number.
+    pub fn work_while(&mut self, mut is_wanted: impl FnMut(&Self, u64) -> bool) -> Result<u64> {
+        let (mut jobs, mut bytes) = (0, 0);
+        self.ring();
+        while self.stalled.is_none() && is_wanted(self, bytes) {
+            let Some((item, job)) = self.next_job()? else {
+                if self.help()? { continue } else { break }
+            };
+            (jobs, bytes) = (jobs + 1, bytes + job.size());
+            if self.crew.would_take(&job) {
+                self.crew.start(item, job);
+            } else {
+                self.finish(item, job.run())?;
+            }
+            while let Some((item, edit)) = self.crew.poll() {
+                self.finish(item, edit)?;
+            }
+        }
+        Ok(jobs)
+    }
+
+    /// Brings the whole tree to `goal`, however long that takes.
+    pub fn reach(&mut self, goal: Goal) -> Result<()> {
+        self.stalled = None;
+        // The upkeep that follows a job can send new messages, or move some past the sweep.
+        loop {
+            self.agenda.push(Item::new(Place::root(), goal));
+            let jobs = self.work_while(|_, _| true)?;
+            if let Some(disk_full) = self.stalled.take() {
+                return Err(disk_full);
+            }
+            if jobs == 0 || matches!(goal, Goal::Evacuate(_)) {
+                return Ok(());
+            }
+        }
+    }
+
+    fn next_job(&mut self) -> Result<Option<(Item, Job)>> {
+        let (is_disk_full, before) = (self.disk().is_tight(), Arc::as_ptr(&self.root));
+        let Self { env, root, crew, first_ticket, .. } = self;
+        let next = self.agenda.next(&mut Scene {
+            env,
+            root,
+            crew,
+            first_ticket: *first_ticket,
+            is_disk_full,
+        });
+        self.edits += u64::from(before != Arc::as_ptr(&self.root));
+        next
+    }
+
+    fn finish(&mut self, item: Item, edit: Result<Edit>) -> Result<()> {
+        let is_optional =
+            item.reason == Reason::Requested || matches!(item.goal, Goal::Evacuate(_));
+        match edit.and_then(|edit| self.disk().check_room(edit.unwritten_bytes()).map(|()| edit)) {
+            Ok(edit) => self.apply(edit),
+            // The read that asked for it has nothing to do with that damage, or needs no space.
+            Err(Error::DiskFull { .. } | Error::Damaged { .. }) if is_optional => {
+                self.env.waste.is_heeded.store(false, Relaxed);
+                Ok(())
+            }
+            Err(error @ Error::DiskFull { .. }) if !self.disk().is_growing.load(Relaxed) => {
+                self.agenda.put_last(item);
+                self.stalled = Some(error);
+                Ok(())
+            }
+            Err(error) => Err(error),
+        }
+    }
+
+    fn apply(&mut self, edit: Edit) -> Result<()> {
+        let (place, goal, task) = (edit.job.place.clone(), edit.job.goal, edit.job.task);
+        let path = Path::to(&self.root, &place, self.disk())?;
+        let applied = edit.apply(&path, &mut self.answers)?;
+        self.root_hits += if path.is_root() { applied.answered } else { 0 };
+        self.edits += u64::from(task != Task::Answer || !path.is_root());
+        self.has_evacuated |= matches!(goal, Goal::Evacuate(_));
+        self.root = applied.root.clone();
+        let Self { env, root, crew, first_ticket, .. } = self;
+        let scene = Scene { env, root, crew, first_ticket: *first_ticket, is_disk_full: false };
+        self.agenda.follow_up(&path, (goal, task), &applied, &scene)?;
+        self.root = balance_root(&self.env, self.root.clone());
+        // On a full disk, the jobs that follow must not take the room that the new root needs.
+        if path.is_root() && self.disk().is_tight() {
+            self.write_out()
+        } else {
+            self.page_out_tables(&path)
+        }
+    }
+
+    /// Changed tables are written once they outgrow their share. The path in use is spared.
+    fn page_out_tables(&mut self, path: &Path) -> Result<()> {
+        let on_path: usize = path.steps.iter().map(|(_, table, _)| table.memory).sum();
+        let limits = &self.env.plan.limits;
+        if self.root.table_memory()
+            > limits.table_memory + on_path + path.node.table_memory().min(limits.largest_table)
+        {
+            let mut pen = Pen::new(self.disk(), Purpose::Commit);
+            let root = self.root.with_tables_written(&mut pen, Some(&path.range.lower));
+            pen.adopt()?;
+            self.root = root;
+        }
+        self.account();
+        Ok(())
+    }
+
+    pub fn account(&mut self) {
+        self.tables.set(self.root.table_memory() + self.answers.memory());
+        self.disk().cache.trim();
+    }
+}

@@ -1,0 +1,66 @@
+//! Bytes in memory that several threads can hold at once.
+
+use std::{
+    ops::{Deref, Range},
+    sync::{
+        Arc,
+        atomic::{AtomicU64, Ordering::Relaxed},
+    },
+};
+
+use crate::budget::Charge;
+
+/// A part that has been read, or a whole segment that the root holds.
+pub(crate) struct Chunk {
+    bytes: Vec<u8>,
+    /// Of an index: what its blocks are cached under. No two chunks ever have the same, so a block
+    /// whose space has been reused cannot be found again.
+    pub serial: u64,
+    _charge: Option<Charge>,
+}
+
+impl Chunk {
+    pub fn new(bytes: Vec<u8>) -> Arc<Self> {
+        Arc::new(Self { bytes, serial: 0, _charge: None })
+    }
+
+    pub fn numbered(bytes: Vec<u8>) -> Arc<Self> {
+        static NEXT: AtomicU64 = AtomicU64::new(1);
+        Arc::new(Self { bytes, serial: NEXT.fetch_add(1, Relaxed), _charge: None })
+    }
+
+    pub fn charged(bytes: Vec<u8>, charge: Charge) -> Arc<Self> {
+        Arc::new(Self { bytes, serial: 0, _charge: Some(charge) })
+    }
+}
+
+impl Deref for Chunk {
+    type Target = [u8];
+
+    #[inline(always)]
+    fn deref(&self) -> &[u8] {
+        &self.bytes
+    }
+}
+
+/// A stretch of a chunk.
+pub(crate) struct Bytes {
+    pub chunk: Arc<Chunk>,
+    pub range: Range<usize>,
+}
+
+impl From<Arc<Chunk>> for Bytes {
+    #[inline]
+    fn from(chunk: Arc<Chunk>) -> Self {
+        Self { range: 0..chunk.len(), chunk }
+    }
+}
+
+impl Deref for Bytes {
+    type Target = [u8];
+
+    #[inline(always)]
+    fn deref(&self) -> &[u8] {
+        &self.chunk[self.range.clone()]
+    }
+}

@@ -1,0 +1,212 @@
+//! The length of the file: growing it with a reserve, and giving space back.
+//!
+//! Deleting needs free blocks before it makes any. So the file is kept longer than its data, and
+//! work that adds data fails while the *reserve* beyond it is still whole. On a full disk, work
+//! that only deletes may use it: jobs one half, and commits the rest.
+
+use std::{ops::Range, sync::atomic::Ordering::Relaxed};
+
+use super::Disk;
+use crate::{Error, Result, sync::lock};
+
+/// Holes up to this size are not worth giving back.
+const SLACK_BYTES: u64 = 2 << 20;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Purpose {
+    Job,
+    Commit,
+    /// A new file that is written once, and so needs no reserve.
+    Copy,
+}
+
+/// All figures count blocks.
+pub(super) struct Reserve {
+    file: u64,
+    largest_job: u64,
+    largest_root: u64,
+    /// Set while the file cannot grow.
+    is_tight: bool,
+    has_grown: bool,
+}
+
+impl Reserve {
+    pub fn new(largest_job: u64) -> Self {
+        Self { file: 0, largest_job, largest_root: 0, is_tight: false, has_grown: false }
+    }
+
+    /// Enough for a job and the commit after it, but never much of a small store.
+    fn wanted(&self, live: u64) -> u64 {
+        (live / 4).min(3 * self.largest_job).max(live / 64).max(8)
+    }
+
+    /// The length of a file whose last block in use is before `end`. Most of a small store can be
+    /// in its root, which one job rewrites. Holes serve for that too.
+    fn length(&self, end: u64, live: u64) -> u64 {
+        let wanted = self.wanted(live);
+        (end + wanted).max(live + self.largest_root.min(live) / 4 * 5 + wanted / 2)
+    }
+}
+
+impl Disk {
+    pub fn set_largest_root(&self, bytes: u64) {
+        lock(&self.reserve).largest_root = bytes / self.block_size as u64;
+    }
+
+    pub fn is_tight(&self) -> bool {
+        lock(&self.reserve).is_tight
+    }
+
+    /// On a full disk, checks that the next commit would have room for `bytes` more.
+    pub fn check_room(&self, bytes: u64) -> Result<()> {
+        let reserve = lock(&self.reserve);
+        let needed = || self.space().taken_count() + bytes.div_ceil(self.block_size as u64) / 4 * 5;
+        if bytes > 0 && reserve.is_tight && needed() > reserve.file {
+            return Err(Error::io("write", std::io::ErrorKind::StorageFull.into()));
+        }
+        Ok(())
+    }
+
+    /// Lends `count` blocks in a row that lie within the file.
+    pub(super) fn allocate(&self, count: u64, purpose: Purpose) -> Result<Range<u64>> {
+        match self.allocate_next(count, purpose) {
+            // The search goes on from where it last ended, and may have passed a hole that fits.
+            Err(Error::DiskFull { .. }) => {
+                self.space().rewind();
+                self.allocate_next(count, purpose)
+            }
+            other => other,
+        }
+    }
+
+    fn allocate_next(&self, count: u64, purpose: Purpose) -> Result<Range<u64>> {
+        let (blocks, live) = {
+            let mut space = self.space();
+            (space.allocate(count), space.live_count())
+        };
+        self.forget(self.bytes_of(blocks.clone()).start);
+        match self.cover(blocks.end, live, purpose) {
+            Ok(()) => Ok(blocks),
+            Err(error) => {
+                self.space().take_back(blocks);
+                Err(error)
+            }
+        }
+    }
+
+    /// Grows the file to `end` and the reserve, or else checks that the reserve may be used.
+    fn cover(&self, end: u64, live: u64, purpose: Purpose) -> Result<()> {
+        let mut reserve = lock(&self.reserve);
+        let wanted = reserve.wanted(live);
+        let is_covered = reserve.length(end, live) <= reserve.file && !reserve.is_tight;
+        if purpose == Purpose::Copy || is_covered {
+            return Ok(());
+        }
+        let needed = reserve.length(self.space().end(), live);
+        // Growing in steps saves calls. Only the last step on a disk has to be exact.
+        let grown = match self.grow(&mut reserve, needed + wanted / 4) {
+            Err(Error::DiskFull { .. }) => self.grow(&mut reserve, needed),
+            other => other,
+        };
+        reserve.is_tight = matches!(grown, Err(Error::DiskFull { .. }));
+        let kept = match purpose {
+            _ if self.is_growing.load(Relaxed) => reserve.length(live, live) - live,
+            Purpose::Job => wanted / 2,
+            _ => 0,
+        };
+        let fits = || end <= reserve.file && self.space().taken_count() + kept <= reserve.file;
+        if reserve.is_tight && fits() { Ok(()) } else { grown }
+    }
+
+    fn grow(&self, reserve: &mut Reserve, blocks: u64) -> Result<()> {
+        if blocks > reserve.file {
+            self.device.reserve(self.bytes_of(reserve.file..blocks))?;
+            (reserve.file, reserve.has_grown) = (blocks, true);
+        }
+        Ok(())
+    }
+
+    /// A write into a hole that was given back can find the disk full. The reserve then goes back
+    /// to the file system, to make room for it.
+    pub(super) fn write_or_use_reserve(&self, offset: u64, bytes: &[u8]) -> Result<()> {
+        match self.write_at(offset, bytes) {
+            Err(Error::DiskFull { .. }) if !self.is_growing.load(Relaxed) => {
+                let mut reserve = lock(&self.reserve);
+                reserve.is_tight = true;
+                // The lock keeps the tail from being lent while it is discarded.
+                let space = self.space();
+                self.discard(space.end().min(reserve.file)..reserve.file)?;
+                drop((space, reserve));
+                self.write_at(offset, bytes)
+            }
+            other => other,
+        }
+    }
+
+    fn discard(&self, blocks: Range<u64>) -> Result<()> {
+        let bytes = self.bytes_of(blocks);
+        if bytes.is_empty() {
+            Ok(())
+        } else {
+            self.device.discard(bytes.start, bytes.end - bytes.start)
+        }
+    }
+
+    /// Takes note of the file's length, when a store has been opened.
+    pub fn measure(&self) -> Result<()> {
+        lock(&self.reserve).file = self.device.size()? / self.block_size as u64;
+        Ok(())
+    }
+
+    /// Whether the file has the length that this handle has grown it to.
+    pub fn has_grown_the_file(&self) -> Result<bool> {
+        let reserve = lock(&self.reserve);
+        Ok(reserve.has_grown && self.device.size()? == self.bytes_of(0..reserve.file).end)
+    }
+
+    /// Whether [`cut_tail`](Self::cut_tail) would gain much.
+    pub fn has_long_tail(&self) -> bool {
+        let (reserve, space) = (lock(&self.reserve), self.space());
+        reserve.file > reserve.length(space.end(), space.live_count()) / 4 * 5 + 8
+    }
+
+    /// Cuts the file back to its data and the reserve. `is_thorough` does so for any gain.
+    /// No header may need what lies beyond.
+    pub fn cut_tail(&self, is_thorough: bool) -> Result<()> {
+        let mut reserve = lock(&self.reserve);
+        let mut space = self.space();
+        let length = reserve.length(space.end(), space.live_count());
+        if reserve.file > length + if is_thorough { 0 } else { length / 4 + 8 } {
+            self.device.set_size(self.bytes_of(0..length).end)?;
+            space.cut(length);
+            (reserve.file, reserve.is_tight) = (length, false);
+        }
+        Ok(())
+    }
+
+    /// Gives holes back to the file system once they come near the data in size. Copy-on-write soon needs
+    /// some again, so the first are spared.
+    pub fn discard_holes(&self) -> Result<()> {
+        let slack = SLACK_BYTES / self.block_size as u64;
+        if self.is_tight() {
+            return Ok(());
+        }
+        // The lock is held throughout, or a job could be lent a hole that is about to be punched.
+        let mut space = self.space();
+        let (end, discarded) = (space.end(), space.discarded_count());
+        let has_many = |taken: u64| end.saturating_sub(taken + discarded) > taken / 4 * 3 + slack;
+        if has_many(space.live_count()) && has_many(space.taken_count()) {
+            let spared = space.live_count() / 2;
+            space.discard_holes(spared).into_iter().try_for_each(|hole| self.discard(hole))?;
+        }
+        Ok(())
+    }
+
+    /// If the file is far longer than its data: the offset that the data would fit below.
+    pub fn offset_to_evacuate(&self) -> Option<u64> {
+        let (space, slack) = (self.space(), 2 * SLACK_BYTES / self.block_size as u64);
+        let is_long = |taken: u64| space.end() > taken * 5 / 2 + slack;
+        let taken = is_long(space.live_count()).then(|| space.taken_count())?;
+        is_long(taken).then(|| self.bytes_of(0..taken * 3 / 2 + slack / 4).end)
+    }
+}

@@ -1,0 +1,87 @@
+//! Merge operators: updates that need no read.
+//!
+//! A tree that is opened with an operator takes [merges](crate::Tree::merge). They travel down like
+//! inserts, and are folded wherever two of a key meet. Every read sees the result.
+//!
+//! ```
+//! use rbt_core::{MemoryBackend, Options, Tree, merge::Sum};
+//!
+//! let mut counts = Tree::<String, u64>::open_merging(MemoryBackend::new(), Options::default(), Sum)?;
+//! for word in "to be or not to be".split(' ') {
+//!     counts.merge(word, &1)?;
+//! }
+//! assert_eq!(counts.get("be")?, Some(2));
+//! # Ok::<(), rbt_core::Error>(())
+//! ```
+//!
+//! A tree remembers the name of its operator and refuses another. One that has an operator of this
+//! module also opens without being given it.
+
+mod ready;
+
+use std::{marker::PhantomData, sync::Arc};
+
+pub(crate) use ready::ready_operator;
+pub use ready::{Append, DecimalSum, KeepFirst, Max, Min, Sum};
+
+use crate::{Codec, CodecError, message::Combine};
+
+/// An associative function on values.
+///
+/// ```
+/// use rbt_core::merge::Merge;
+///
+/// struct Union;
+///
+/// impl Merge<u64> for Union {
+///     fn name(&self) -> &str {
+///         "union of bits"
+///     }
+///
+///     fn merge(&self, older: u64, newer: u64) -> u64 {
+///         older | newer
+///     }
+/// }
+/// ```
+pub trait Merge<V>: Send + Sync + 'static {
+    /// The name by which a store recognises it. Those that start with `rbt.` are taken.
+    fn name(&self) -> &str;
+
+    /// Combines two values of one key. Either may be the result of earlier merges, and `older` need
+    /// not be the key's whole value yet. It can run on any thread, and more than once.
+    fn merge(&self, older: V, newer: V) -> V;
+}
+
+/// A typed operator, at work on bytes.
+struct Typed<V, M> {
+    operator: M,
+    /// That of the stored values, which `Encoded` does not know.
+    width: Option<usize>,
+    value: PhantomData<fn() -> V>,
+}
+
+impl<V: Codec, M: Merge<V>> Combine for Typed<V, M> {
+    fn name(&self) -> &str {
+        self.operator.name()
+    }
+
+    fn combine(&self, older: &[u8], newer: &[u8], out: &mut Vec<u8>) -> Result<(), CodecError> {
+        self.operator.merge(V::decode_last(older)?, V::decode_last(newer)?).encode_last(out)?;
+        match self.width {
+            Some(width) if width != out.len() => {
+                Err(CodecError::new(format!("a merge must give {width} bytes")))
+            }
+            _ => Ok(()),
+        }
+    }
+}
+
+/// `operator`, for stored values of the type `value_type` and of that `width`.
+pub(crate) fn on_bytes<V: Codec + 'static>(
+    operator: impl Merge<V>,
+    value_type: &str,
+    width: Option<usize>,
+) -> Arc<dyn Combine> {
+    ready_operator(operator.name(), value_type)
+        .unwrap_or_else(|| Arc::new(Typed { operator, width, value: PhantomData }))
+}

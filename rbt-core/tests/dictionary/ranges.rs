@@ -1,0 +1,91 @@
+//! Deleting ranges.
+
+use rbt_core::{MemoryBackend, Options, Tree, merge::Sum};
+
+use crate::{
+    costs::{MIB, cost, load, open},
+    setup::{contents, scatter, tiny, with_scheme},
+};
+
+#[test]
+fn the_cost_does_not_grow_with_the_keys_covered() {
+    for key in [scatter as fn(u64) -> u64, |index| index << 45] {
+        let disk = MemoryBackend::new();
+        let mut tree = load(open(&disk, 2 * MIB), 500_000, 100, key);
+        tree.flush().and_then(|()| tree.commit()).unwrap();
+        drop(tree);
+        for share in [1_000_000, 1000, 10, 2] {
+            let mut tree = open(&disk.to_vec().into(), 2 * MIB);
+            let (range, stored) =
+                (u64::MAX / 5..u64::MAX / 5 + u64::MAX / share, tree.stats().bytes_stored);
+            let bytes = cost(&mut tree, |tree| {
+                tree.delete_range(range.clone()).and_then(|()| tree.commit()).unwrap()
+            });
+            assert!(bytes < if share > 1000 { 400_000 } else { 3_000_000 }, "1/{share}: {bytes}");
+            assert!(tree.stats().bytes_stored < stored - stored / share * 9 / 10 + 500_000);
+            assert_eq!(
+                tree.len().unwrap(),
+                (0..500_000).filter(|&index| !range.contains(&key(index))).count() as u64
+            );
+            tree.verify().unwrap();
+        }
+        let mut tree = open(&disk, 2 * MIB);
+        assert!(
+            cost(&mut tree, |tree| tree.clear().and_then(|()| tree.commit()).unwrap()) < 200_000
+        );
+        assert!(tree.is_empty().unwrap() && tree.stats().bytes_stored < 100_000);
+    }
+}
+
+#[test]
+fn searches_before_it_merges_after_it_and_promoted_records_within_it() {
+    for scheme in 0..4 {
+        for range in [100..103, 500..3500, 0..4000] {
+            let disk = MemoryBackend::new();
+            let open = || {
+                Tree::<u64, u64>::open_merging(disk.clone(), with_scheme(tiny(0), scheme), Sum)
+                    .unwrap()
+            };
+            let mut tree = open();
+            (0..4000).for_each(|key| tree.insert(&key, &7).unwrap());
+            (0..30).for_each(|_| {
+                (100..1100)
+                    .step_by(100)
+                    .for_each(|key| assert_eq!(tree.get(&key).unwrap(), Some(7)))
+            });
+            tree.commit().unwrap();
+            (0..4000).step_by(7).for_each(|key| _ = tree.search(&key).unwrap());
+            tree.delete_range(range.clone()).unwrap();
+            (0..4000).step_by(200).for_each(|key| tree.merge(&key, &1).unwrap());
+            let value = |key| {
+                [(!range.contains(&key)).then_some(7), (key % 200 == 0).then_some(1)]
+                    .into_iter()
+                    .flatten()
+                    .reduce(|a, b| a + b)
+            };
+            assert!((0..4000).all(|key| tree.get(&key).unwrap() == value(key)));
+            tree.flush().unwrap();
+            assert_eq!(
+                tree.answers().filter(|answer| answer.as_ref().unwrap().value == Some(7)).count(),
+                572
+            );
+            tree.commit().unwrap();
+            drop(tree);
+            assert!(
+                contents(&mut open())
+                    .into_iter()
+                    .eq((0..4000).filter_map(|key| Some((key, value(key)?))))
+            );
+        }
+    }
+}
+
+#[test]
+fn empty_and_backward_ranges_delete_nothing() {
+    let mut tree = Tree::<String, ()>::open(MemoryBackend::new(), Options::default()).unwrap();
+    ["", "a", "a\0", "b"].into_iter().for_each(|key| tree.insert(key, &()).unwrap());
+    tree.delete_range("b".."a").and_then(|()| tree.delete_range("a".."a")).unwrap();
+    assert_eq!(tree.len().unwrap(), 4);
+    tree.delete_range(..="a").unwrap();
+    assert!(contents(&mut tree).into_keys().eq(["a\0", "b"]));
+}
