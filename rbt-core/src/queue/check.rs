@@ -24,7 +24,7 @@ impl RawQueue {
             let belongs = |key: &[u8]| {
                 at.lower.is_none_or(|lower| lower <= key)
                     && at.upper.is_none_or(|upper| key <= upper)
-                    && !front.covers(key)
+                    && !front.covers(*layout, key)
             };
             for run in buffer.iter() {
                 let (fetched, result) =

@@ -64,9 +64,9 @@ impl Classifier {
         if isolate_ties && (0..=splitters.len()).any(is_tie) {
             ties.extend((0..=splitters.len()).map(is_tie));
         }
-        if layout.has_narrow_keys() && ties.is_empty() {
+        if layout.has_narrow_keys() {
             with_width!(layout,
-                W => return self.classify_fixed::<W>(layout, splitters, bytes.as_chunks().0),
+                W => return self.classify_fixed::<W>(layout, splitters, bytes.as_chunks().0, &ties),
                 _ => {}
             );
         }
@@ -133,15 +133,21 @@ impl Classifier {
         layout: Layout,
         splitters: &Splitters,
         records: &[[u8; W]],
+        ties: &[bool],
     ) -> Option<usize> {
+        let tied = |(index, &is_tie): (usize, &bool)| is_tie.then(|| word(&splitters[index - 1]));
+        let tied_words: Vec<Option<u64>> = ties.iter().enumerate().map(tied).collect();
+        let isolate =
+            |child: usize, word| child - usize::from(tied_words.get(child) == Some(&Some(word)));
+        let route_word = |word| isolate(splitters.route_word(word), word);
         let word = first_word::<W>(layout.key.0.unwrap_or(W));
-        let route = |record| splitters.route_word(word(record));
+        let route = |record| route_word(word(record));
         // Sorted input, and a leaf that is split at its runs' edges, need only two searches.
         let child = route(&records[0]);
         if records.iter().rev().step_by(records.len() / 8 + 1).all(|other| route(other) == child) {
             let extremes = |(low, high): (u64, u64), word: u64| (low.min(word), high.max(word));
             let (low, high) = records.iter().map(word).fold((u64::MAX, 0), extremes);
-            if splitters.route_word(low) == splitters.route_word(high) {
+            if route_word(low) == route_word(high) {
                 return Some(child);
             }
         }
@@ -151,6 +157,11 @@ impl Classifier {
         for (records, children) in blocks {
             words.iter_mut().zip(records).for_each(|(slot, record)| *slot = word(record));
             splitters.route_words(&words[..records.len()], children);
+            if !ties.is_empty() {
+                for (child, word) in children.iter_mut().zip(words) {
+                    *child = isolate(usize::from(*child), word) as u16;
+                }
+            }
             children.iter().for_each(|&child| amounts[usize::from(child)].records += 1);
         }
         amounts.iter_mut().for_each(|amount| amount.bytes = amount.records * W);

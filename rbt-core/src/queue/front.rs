@@ -1,7 +1,7 @@
 //! The smallest records, in memory: a sorted stretch, and a heap of later pushes.
 //!
-//! The front holds every record below its bound. The tree holds none of those. A push that is less
-//! than all others goes just before the stretch, where pops have made room, so a stack needs no heap.
+//! The front holds every record below its bound. The tree holds none of those. A push that is among
+//! the very least goes into the stretch, before which pops have made room. So a stack needs no heap.
 
 use super::heap::Heap;
 use crate::{
@@ -12,6 +12,9 @@ use crate::{
     },
     tree::Splitter,
 };
+
+/// A push is inserted into the stretch if it belongs among this many first records.
+const NEAR: usize = 12;
 
 #[derive(Default)]
 pub(super) struct Front {
@@ -50,7 +53,10 @@ impl Front {
     }
 
     #[inline(always)]
-    pub fn covers(&self, key: &[u8]) -> bool {
+    pub fn covers(&self, layout: Layout, key: &[u8]) -> bool {
+        if layout.has_narrow_keys() {
+            return (word(key) < self.bound_word) | matches!(self.bound, Bound::Everything);
+        }
         word(key) <= self.bound_word
             && match &self.bound {
                 Bound::Nothing => false,
@@ -63,17 +69,34 @@ impl Front {
     #[inline(always)]
     pub fn push(&mut self, layout: Layout, new: Record) {
         let is_below = |least: Record| compare(new.key, least.key).is_lt();
-        if self.heap.peek(layout).is_none_or(is_below)
-            && self.stretch_first(layout).is_none_or(is_below)
-        {
-            if let Some(start) = self.rest.start.checked_sub(new.bytes.len()) {
-                self.stretch[start..][..new.bytes.len()].copy_from_slice(new.bytes);
-                self.rest.start = start;
-                return;
+        // A record of the stretch goes before an equal one of the heap, so it must be older.
+        if self.heap.peek(layout).is_none_or(is_below) {
+            let (len, passed) = (new.bytes.len(), layout.width().map_or(0, |width| NEAR * width));
+            let farthest = self.stretch[self.rest.clone()].get(passed..);
+            if farthest.and_then(|rest| layout.first(rest)).is_none_or(is_below) {
+                if self.rest.start >= len {
+                    return self.insert_near_start(layout, new);
+                }
+                self.cramped_pushes += 1;
             }
-            self.cramped_pushes += 1;
         }
         self.heap.push(layout, new);
+    }
+
+    /// Only records of one width are ever passed.
+    #[inline(always)]
+    fn insert_near_start(&mut self, layout: Layout, new: Record) {
+        let len = new.bytes.len();
+        self.rest.start -= len;
+        let mut rest = &mut self.stretch[self.rest.clone()];
+        loop {
+            let (hole, later) = rest.split_at_mut(len);
+            match layout.first(later).filter(|next| compare(next.key, new.key).is_le()) {
+                Some(next) => hole.copy_from_slice(&next.bytes[..len]),
+                None => return hole.copy_from_slice(new.bytes),
+            }
+            rest = later;
+        }
     }
 
     #[inline(always)]

@@ -139,7 +139,7 @@ impl RawQueue {
         let bytes =
             &self.inbox.bytes[start..][..layout.width().unwrap_or(self.inbox.bytes.len() - start)];
         let key = &bytes[layout.key.header_len(key_len)..][..key_len];
-        if self.front.covers(key) {
+        if self.front.covers(layout, key) {
             self.room -= Heap::cost(bytes.len()) as isize;
             self.front
                 .push(layout, Record { key, value: &bytes[bytes.len() - value_len..], bytes });
