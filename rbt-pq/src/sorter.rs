@@ -130,7 +130,7 @@ pub struct Sorted<K, V = ()> {
 
 impl<K: Key, V: Codec> Sorted<K, V> {
     /// The next item. After an error it can be called again.
-    #[inline]
+    #[inline(always)]
     pub fn try_next(&mut self) -> Result<Option<(K, V)>> {
         self.next_encoded()?.map(|(key, value)| decode(key, value)).transpose()
     }
@@ -151,7 +151,7 @@ impl<K: Key, V: Codec> Sorted<K, V> {
 impl<K: Key, V: Codec> Iterator for Sorted<K, V> {
     type Item = Result<(K, V)>;
 
-    #[inline]
+    #[inline(always)]
     fn next(&mut self) -> Option<Self::Item> {
         if self.has_failed {
             return None;

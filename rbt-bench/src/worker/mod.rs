@@ -9,8 +9,8 @@ mod queue;
 use std::{collections::BTreeMap, path::PathBuf, time::Instant};
 
 use anyhow::{Result, bail};
-pub use queue::PATTERNS;
 pub use live::SLOWEST_CALL;
+pub use queue::PATTERNS;
 use rbt_core::{IoBackend, Stats};
 use rbt_io::{Backend, OpenOptions};
 use serde::{Deserialize, Serialize};
@@ -84,12 +84,22 @@ impl Slowest {
 
     #[inline(always)]
     fn time<T>(&mut self, call: impl FnOnce() -> T) -> T {
-        let start = self.0.map(|_| Instant::now());
-        let result = call();
+        let (start, result) = (self.start(), call());
+        self.stop(start);
+        result
+    }
+
+    /// With `stop`, for a call that is made in many loops, where a closure would not be inlined.
+    #[inline(always)]
+    fn start(&self) -> Option<Instant> {
+        self.0.map(|_| Instant::now())
+    }
+
+    #[inline(always)]
+    fn stop(&mut self, start: Option<Instant>) {
         if let (Some(slowest), Some(start)) = (&mut self.0, start) {
             *slowest = slowest.max(start.elapsed().as_secs_f64());
         }
-        result
     }
 
     fn into_outcome(self, digest: u64) -> Outcome {

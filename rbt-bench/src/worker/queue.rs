@@ -101,7 +101,10 @@ impl<Q: Queue> Driver<'_, Q> {
     fn push(&mut self, key: u64) -> Result<()> {
         let item = self.ledger.enter(key, self.pushed);
         self.pushed += 1;
-        self.slowest.time(|| self.queue.push(item))
+        let start = self.slowest.start();
+        self.queue.push(item)?;
+        self.slowest.stop(start);
+        Ok(())
     }
 
     #[inline(always)]
@@ -116,7 +119,9 @@ impl<Q: Queue> Driver<'_, Q> {
         while self.pushed < count {
             self.push(key(self))?;
             if self.pushed.is_multiple_of(burst) {
-                (0..pops).try_for_each(|_| self.pop().map(drop))?;
+                for _ in 0..pops {
+                    self.pop()?;
+                }
             }
         }
         Ok(())
@@ -201,6 +206,8 @@ pub fn rbt_sorter(job: &Job) -> Result<Outcome> {
     let (mut sorter, mut ledger) = (Sorter::new(options(job))?, Ledger::default());
     sorter.push_all((0..job.count).map(|index| ledger.enter(random_key(index), index)))?;
     let mut sorted = sorter.finish();
-    sorted.try_for_each(|item| ledger.leave(item?))?;
+    for item in &mut sorted {
+        ledger.leave(item?)?;
+    }
     Ok(Outcome { digest: ledger.close()?, ..Outcome::default() }.with_stats(&sorted.stats()))
 }
