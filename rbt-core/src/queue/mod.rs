@@ -89,7 +89,7 @@ impl RawQueue {
         }
         let workers = Workers::new(options.thread_count());
         let plan = Plan::new(options, workers.threads(), device.alignment);
-        let store = Store::with_workers(device, plan.geometry, workers);
+        let store = Store::new(device, plan.geometry, workers);
         Ok(Self {
             layout,
             overhead: sort::overhead(layout),

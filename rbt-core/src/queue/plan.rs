@@ -5,7 +5,7 @@
 //! | 3/8, and up to 1/2 with many threads | buffers of a leaf's size: the one being popped, and those being sorted |
 //! | up to 1/8 | lanes, in which batches are routed |
 //! | 1/24 | tables |
-//! | a little | the inbox, and the heap of early pushes |
+//! | a little | the inbox, the heap of early pushes, and what the allocator keeps |
 //! | what these leave | pages: the buffers of the nodes, before and while they are written |
 
 use crate::{Options, store::Geometry, tree::Limits};

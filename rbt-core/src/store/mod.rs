@@ -42,7 +42,7 @@ pub(crate) struct Store {
 }
 
 impl Store {
-    pub fn with_workers(device: Device, geometry: Geometry, worker: Workers) -> Self {
+    pub fn new(device: Device, geometry: Geometry, worker: Workers) -> Self {
         let Geometry { block_size, page_size, batch_size } = geometry;
         Self {
             pool: PagePool::new(page_size, device.alignment),
