@@ -4,7 +4,7 @@ use std::{
     fmt,
     sync::{
         Arc, Mutex, Weak,
-        atomic::{AtomicUsize, Ordering::Relaxed},
+        atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed},
     },
 };
 
@@ -55,6 +55,10 @@ pub(crate) trait Holder: Send + Sync {
 pub(crate) struct Ledger {
     limit: usize,
     charged: AtomicUsize,
+    /// What the cache leaves alone. It follows the charges in steps.
+    planned: AtomicUsize,
+    /// Set once a job has run on another thread. What that frees stays with its thread.
+    pub has_other_threads: AtomicBool,
     holders: Mutex<Vec<Weak<dyn Holder>>>,
 }
 
@@ -66,7 +70,8 @@ pub(crate) struct Charge {
 
 impl Ledger {
     pub fn new(limit: usize) -> Arc<Self> {
-        Arc::new(Self { limit, charged: AtomicUsize::new(0), holders: Mutex::default() })
+        let (charged, planned, has_other_threads, holders) = Default::default();
+        Arc::new(Self { limit, charged, planned, has_other_threads, holders })
     }
 
     pub fn limit(&self) -> usize {
@@ -77,10 +82,22 @@ impl Ledger {
         self.charged.load(Relaxed)
     }
 
-    /// An eighth is set aside for short-lived buffers and for what the allocator wastes.
+    /// Some is set aside for short-lived buffers and for what the allocator wastes.
     #[inline]
     pub fn left_for_cache(&self) -> usize {
-        (self.limit / 8 * 7).saturating_sub(self.charged()).max(self.limit / 16)
+        let sixteenths = if self.has_other_threads.load(Relaxed) { 11 } else { 14 };
+        (self.limit / 16 * sixteenths)
+            .saturating_sub(self.planned.load(Relaxed))
+            .max(self.limit / 8)
+    }
+
+    /// Moves the cache's share if the charges call for it. Returns whether it has shrunk.
+    pub fn plan_anew(&self) -> bool {
+        let (charged, planned, step) = (self.charged(), self.planned.load(Relaxed), self.limit / 8);
+        if charged > planned || charged + 2 * step < planned {
+            self.planned.store(charged + step.min(charged), Relaxed);
+        }
+        charged > planned
     }
 
     /// Whether so much is held that somebody should give some up.

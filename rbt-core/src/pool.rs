@@ -9,7 +9,7 @@ use std::{
         Arc, Condvar, Mutex, PoisonError,
         atomic::{AtomicUsize, Ordering::Relaxed},
     },
-    thread,
+    thread::{self, ThreadId},
     time::Duration,
 };
 
@@ -17,15 +17,26 @@ use crate::sync::lock;
 
 const IDLE_TIME: Duration = Duration::from_secs(2);
 
-static POOL: Mutex<Pool> = Mutex::new(Pool { queue: VecDeque::new(), threads: 0, idle: 0 });
+static POOL: Mutex<Pool> =
+    Mutex::new(Pool { queue: VecDeque::new(), threads: 0, idle: 0, first: None });
 static WORK_HAS_COME: Condvar = Condvar::new();
 
 type Task = Box<dyn FnOnce() + Send>;
 
 struct Pool {
-    queue: VecDeque<(Arc<Lane>, Task)>,
+    queue: VecDeque<(Arc<Lane>, Thread, Task)>,
     threads: usize,
     idle: usize,
+    first: Option<ThreadId>,
+}
+
+/// Which thread may take a job.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Thread {
+    Any,
+    /// Always the same, for jobs that allocate much: memory that one thread frees is of no use to
+    /// the others under most allocators.
+    First,
 }
 
 /// One user's share of the pool: the most threads that work for it at once.
@@ -62,13 +73,18 @@ impl Lane {
     /// Queues a job. `then` runs on the same thread once its result is there.
     pub fn start<T: Send + 'static>(
         self: &Arc<Self>,
+        taker: Thread,
         job: impl FnOnce() -> T + Send + 'static,
         then: impl FnOnce() + Send + 'static,
     ) -> Promise<T> {
         let promise = Promise::new(job);
         let slot = promise.0.clone();
         let mut pool = lock(&POOL);
-        pool.queue.push_back((self.clone(), Box::new(move || slot.run().then(then).unwrap_or(()))));
+        pool.queue.push_back((
+            self.clone(),
+            taker,
+            Box::new(move || slot.run().then(then).unwrap_or(())),
+        ));
         if pool.idle < pool.queue.len() && pool.threads < self.width {
             // Without a thread the job waits, and whoever needs it runs it.
             let thread = thread::Builder::new().name("rbt".into()).spawn(serve);
@@ -77,21 +93,27 @@ impl Lane {
         if pool.threads == 0 {
             pool.queue.clear();
         }
-        WORK_HAS_COME.notify_one();
+        WORK_HAS_COME.notify_all();
         promise
     }
 }
 
 fn serve() {
-    let mut pool = lock(&POOL);
+    let (mut pool, id) = (lock(&POOL), thread::current().id());
     loop {
-        let next = pool.queue.iter().position(|(lane, _)| lane.busy.load(Relaxed) < lane.width);
-        if let Some((lane, job)) = next.and_then(|next| pool.queue.remove(next)) {
+        let is_first = *pool.first.get_or_insert(id) == id;
+        let next = pool.queue.iter().position(|(lane, taker, _)| {
+            lane.busy.load(Relaxed) < lane.width && (is_first || *taker == Thread::Any)
+        });
+        if let Some((lane, _, job)) = next.and_then(|next| pool.queue.remove(next)) {
             lane.busy.fetch_add(1, Relaxed);
             drop(pool);
             job();
             pool = lock(&POOL);
             lane.busy.fetch_sub(1, Relaxed);
+            if !pool.queue.is_empty() {
+                WORK_HAS_COME.notify_all();
+            }
             continue;
         }
         pool.idle += 1;
@@ -101,6 +123,7 @@ fn serve() {
         pool.idle -= 1;
         if wait.timed_out() && pool.queue.is_empty() {
             pool.threads -= 1;
+            pool.first.take_if(|first| *first == id);
             return;
         }
     }

@@ -172,7 +172,12 @@ impl Cache {
 
     /// Drops entries until the cache is within what the budget leaves it.
     pub fn trim(&self) {
-        let room = self.ledger.left_for_cache();
+        let (has_shrunk, room) = (self.ledger.plan_anew(), self.ledger.left_for_cache());
+        // Scattered blocks would leave holes in the heap that are too small for what needs the room.
+        if has_shrunk && self.memory_from(Class::Block) > room && self.room_for_blocks() > room / 8
+        {
+            self.retain(Class::Block, |_| false);
+        }
         // A few blocks are kept whatever else there is: neighbouring lookups share them.
         let kept =
             [(Class::Block, room / 32), (Class::Filter, 0), (Class::Index, 0), (Class::Table, 0)];

@@ -16,8 +16,8 @@ use crate::{
     store::{ReadAhead, Span},
 };
 
-/// The messages that a cursor takes first.
-const FIRST_MESSAGES: u64 = 12;
+/// The messages that a cursor takes first: of a leaf's residents, and of the far sparser other runs.
+const FIRST_MESSAGES: [u64; 2] = [12, 2];
 
 pub(super) struct Cursor {
     /// The run's place among those of the merge.
@@ -135,7 +135,7 @@ impl OpenSegment {
 impl Cursor {
     pub fn new(layout: Layout, source: usize, run: Arc<Run>, reading: &Reading) -> Self {
         let keeps_searches = run.tally.newest_ticket >= reading.first_ticket;
-        let few = FIRST_MESSAGES * run.tally.bytes / run.tally.messages().max(1);
+        let few = FIRST_MESSAGES[source.min(1)] * run.tally.bytes / run.tally.messages().max(1);
         let loaded = Loaded {
             format: run.format(layout),
             keeps_searches,
@@ -190,7 +190,7 @@ impl Cursor {
         let next =
             if reading.is_reverse { self.segments.next_back() } else { self.segments.next() };
         let Some(number) = next else { return Ok(None) };
-        let index = self.run.segments[number].index(disk, &mut self.effort)?;
+        let index = self.run.segments[number].index(disk, !reading.is_long, &mut self.effort)?;
         self.effort.0 += Effort::SEEK;
         let (view, KeyRange { lower, upper }) = (Index::new(&index).warmed(), &reading.range);
         // Searches of one key can fill several blocks, so an unbounded read starts at the first.

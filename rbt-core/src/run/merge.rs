@@ -156,6 +156,11 @@ impl Merge {
         self.cursors.retain(|cursor| !cursor.loaded.rest.is_empty());
         let nearest = self.nearest_frontier();
         self.window.is_open_ended = self.cursors.iter().any(|cursor| cursor.loaded.keeps_searches);
+        if self.window.bytes.capacity() == 0 {
+            let loaded = || self.cursors.iter().map(|cursor| &cursor.loaded);
+            self.window.bytes.reserve(loaded().map(|loaded| loaded.bytes.len()).sum());
+            self.window.entries.reserve(loaded().map(|loaded| loaded.rest.len()).sum());
+        }
         for age in 0..self.cursors.len() {
             let (taken, left) = self.divide(age, nearest);
             let cursor = &mut self.cursors[age];

@@ -64,7 +64,7 @@ impl<'a> Probe<'a> {
                 None => self.passes_filter(segment, is_last)?,
             };
             if passes {
-                let index = segment.index(disk, &mut self.effort)?;
+                let index = segment.index(disk, true, &mut self.effort)?;
                 let block = Index::new(&index).warmed().block_for(self.key);
                 self.effort.0 += Effort::SEEK;
                 if each(Candidate { run, segment, index, block }, self)?.is_break() {

@@ -116,8 +116,9 @@ impl Segment {
         Some(Bytes { chunk: self.held.clone()?, range: self.place_of(span) })
     }
 
+    /// If it has to be read, `is_wanted_again` makes the cache take it.
     #[inline]
-    pub fn index(&self, disk: &Disk, effort: &mut Effort) -> Result<Bytes> {
+    pub fn index(&self, disk: &Disk, is_wanted_again: bool, effort: &mut Effort) -> Result<Bytes> {
         let cached =
             || disk.cache.get::<Chunk>(Class::Index, disk.cache_key(self.offset)).map(Bytes::from);
         if let Some(index) = self.shared_part(self.index_span()).or_else(cached) {
@@ -126,7 +127,14 @@ impl Segment {
         let index = Chunk::numbered(disk.read(self.index_span(), Part::Index)?);
         effort.add_read(self.index_span().len);
         self.validate_index(&index)?;
-        disk.cache.insert(Class::Index, disk.cache_key(self.offset), index.clone(), index.len());
+        if is_wanted_again {
+            disk.cache.insert(
+                Class::Index,
+                disk.cache_key(self.offset),
+                index.clone(),
+                index.len(),
+            );
+        }
         Ok(index.into())
     }
 

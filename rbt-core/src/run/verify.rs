@@ -54,7 +54,7 @@ impl Run {
     ) -> Result<Tally> {
         let (disk, format, effort) =
             (&*context.disk, self.format(context.layout), &mut Effort::default());
-        let (index, filter) = (segment.index(disk, effort)?, segment.read_filter(disk)?);
+        let (index, filter) = (segment.index(disk, false, effort)?, segment.read_filter(disk)?);
         let (mut tally, mut separator) = (Tally::default(), segment.first().to_vec());
         let mut listed = segment.large_values(disk)?.into_iter();
         for block in 0..Index::new(&index).len() {

@@ -2,7 +2,7 @@
 //!
 //! | share | use |
 //! |---|---|
-//! | 1/4, up to 32 MiB | the root's pending messages; as much again while those are emptied |
+//! | 1/4, up to 32 MiB | the root's pending messages; half as much again while those are emptied |
 //! | 1/16 to 1/4 | the root's sample |
 //! | 3/8 | under a scheme, the records that were read most; the root then has half the above |
 //! | 1/32 each | the inbox, answers, the fronts |
@@ -75,7 +75,7 @@ impl Plan {
             Some(_) if is_adaptive => node / 8,
             Some(_) => node / 2,
             // Quantiles want some thousands of records, whatever the budget.
-            None => (node / 4).max(2 << 20).min(node),
+            None => (node / 4).max(3 << 19).min(node),
         };
         let root = if is_adaptive && node_size.is_none() { node.min(memory / 8) } else { node };
         // Small nodes are asked for to make everything spill, so the rest shrinks with them.
@@ -102,9 +102,15 @@ impl Plan {
         if is_root { self.root_room } else { self.inner_room }
     }
 
-    /// How many work beside the caller's. The allocator keeps up to a megabyte for each.
+    /// How many work beside the caller's. The allocator keeps the buffers of each for it alone.
     pub fn other_threads(&self, threads: usize) -> usize {
-        (threads - 1).min((self.memory >> 20).isqrt())
+        (threads - 1).min((self.memory >> 25).max(usize::from(self.memory >= 1 << 20)))
+    }
+
+    /// Whether the root is emptied on another thread. It then takes in messages meanwhile, and
+    /// two threads each keep memory for its residents. A small budget has no room for that.
+    pub fn empties_root_aside(&self) -> bool {
+        self.memory >= 32 << 20
     }
 
     /// The most bytes that the root's runs come to between two emptyings.
@@ -114,7 +120,7 @@ impl Plan {
 
     /// The load of the root at which callers stop to help. Below it the other threads catch up.
     pub fn root_overload(&self) -> u64 {
-        if self.memory < 16 << 20 { self.root / 2 * 3 } else { 2 * self.root }
+        self.root + self.root / if self.empties_root_aside() { 2 } else { 4 }
     }
 
     /// The bytes of jobs after which a call starts no more on its own thread.

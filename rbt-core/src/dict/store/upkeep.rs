@@ -9,6 +9,7 @@ use super::{
 use crate::{
     Result,
     dict::{policy::Goal, version::Place, writer::Writer},
+    pool::Thread,
 };
 
 /// How often compacting in place moves the tail down. Each round frees room for the next.
@@ -83,7 +84,9 @@ impl Core {
                 let (device, ring) = (self.disk.device.clone(), move || bell.store(true, Release));
                 if !state
                     .sync_ahead
-                    .get_or_insert_with(|| self.lane.start(move || device.sync(), ring))
+                    .get_or_insert_with(|| {
+                        self.lane.start(Thread::Any, move || device.sync(), ring)
+                    })
                     .is_done()
                 {
                     return Ok(());

@@ -1,6 +1,9 @@
 //! The jobs of a tree that are under way on other threads.
 
-use std::sync::{Arc, atomic::Ordering::Release};
+use std::sync::{
+    Arc,
+    atomic::Ordering::{Relaxed, Release},
+};
 
 use rand::{RngExt, rngs::SmallRng};
 
@@ -8,7 +11,7 @@ use super::agenda::Item;
 use crate::{
     Result,
     dict::job::{Edit, Job},
-    pool::{Lane, Promise},
+    pool::{Lane, Promise, Thread},
     run::KeyRange,
 };
 
@@ -58,7 +61,8 @@ impl Crew {
     }
 
     pub fn would_take(&self, job: &Job) -> bool {
-        self.has_room() && (self.script.is_some() || job.size() >= SMALL_JOB)
+        let is_welcome = !job.is_at_root() || job.env.plan.empties_root_aside();
+        self.has_room() && (self.script.is_some() || is_welcome && job.size() >= SMALL_JOB)
     }
 
     pub fn is_busy_in(&self, range: &KeyRange) -> bool {
@@ -72,9 +76,11 @@ impl Crew {
     pub fn start(&mut self, item: Item, job: Job) {
         let claimed_runs = if job.is_at_root() { job.node.pending.len() } else { 0 };
         let (range, bell) = (job.range.clone(), job.env.waste.bell.clone());
+        job.env.context.disk.ledger.has_other_threads.store(true, Relaxed);
+        let thread = if job.is_at_root() { Thread::First } else { Thread::Any };
         let promise = match self.script {
             Some(_) => Promise::new(move || job.run()),
-            None => self.lane.start(move || job.run(), move || bell.store(true, Release)),
+            None => self.lane.start(thread, move || job.run(), move || bell.store(true, Release)),
         };
         self.running.push(Running { item, range, claimed_runs, promise });
     }
