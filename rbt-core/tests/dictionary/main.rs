@@ -13,4 +13,5 @@ mod model;
 mod ranges;
 mod sampling;
 mod setup;
+mod sharing;
 mod space;

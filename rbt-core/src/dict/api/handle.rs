@@ -102,6 +102,6 @@ impl Handle {
 
 impl Drop for Handle {
     fn drop(&mut self) {
-        self.lend(|writer| writer.has_handle = false);
+        self.lend(Writer::release);
     }
 }

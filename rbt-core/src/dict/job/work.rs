@@ -106,6 +106,10 @@ impl Work {
     #[inline]
     pub fn answer(&mut self, ticket: u64, key: &[u8], value: Option<&[u8]>) {
         self.answered += 1;
+        // The search of an earlier handle can share a run with those of this one.
+        if ticket < self.first_ticket {
+            return;
+        }
         self.answers.push(RawAnswer { ticket, key, value });
         if self.answers.is_full() {
             let spilled = self.answers.spill();

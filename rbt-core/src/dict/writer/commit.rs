@@ -9,7 +9,7 @@ use super::{
 };
 use crate::{
     Fault, Part, PriorityScheme, Result,
-    dict::version::Node,
+    dict::{job::Spool, version::Node},
     message::{Action, Format, Message},
     record::wire::Reader,
     run::KeyRange,
@@ -30,6 +30,16 @@ impl Writer {
         self.trunk.is_awake = true;
         self.trunk.resume();
         Ok(())
+    }
+
+    /// Its handle has gone. The tree stays in its store, but the next handle gets no answers of this one.
+    pub fn release(&mut self) {
+        self.has_handle = false;
+        if self.trunk.first_ticket < self.state.next_ticket {
+            self.trunk.dismiss();
+            self.trunk.first_ticket = self.state.next_ticket;
+        }
+        self.trunk.answers = Spool::new(self.env());
     }
 
     fn hold_root(&mut self, former: &Node) -> Result<()> {
