@@ -1,6 +1,7 @@
 //! Trees that share a store, and stores that share a budget.
 
-use rbt_core::{MemoryBackend, Options, Store};
+use rbt_core::{Budget, Error, MemoryBackend, Options, Store, Tree};
+use rbt_io::FaultyBackend;
 
 use crate::{
     costs::{Blobs, MIB},
@@ -30,4 +31,14 @@ fn a_handle_gets_no_answers_of_the_one_before() {
         let answers = tree.answers().map(Result::unwrap).map(|found| (found.ticket, found.value));
         assert_eq!(Vec::from_iter(answers), [(ticket, Some(vec![1]))]);
     }
+}
+
+#[test]
+fn a_full_disk_fails_no_other_store_of_the_budget() {
+    let (disk, options) = (FaultyBackend::new(), options().budget(&Budget::new(MIB)));
+    let full = Store::open(disk.clone(), options.clone()).unwrap();
+    ["a", "b", "c"].iter().for_each(|name| fill(&mut full.tree(name).unwrap(), 1500));
+    disk.set_capacity(Some(0));
+    fill(&mut Tree::open(MemoryBackend::new(), options).unwrap(), 20_000);
+    assert!(matches!(full.commit(), Err(Error::Poisoned)));
 }

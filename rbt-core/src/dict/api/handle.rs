@@ -86,7 +86,9 @@ impl Handle {
             let bell = self.env.waste.bell.clone();
             self.with_store(|core, own| core.keep_edits(own, bell))?;
         }
-        self.core.disk.ledger.relieve()
+        // A failure in another store of the budget has poisoned that one, and is no failure of this call.
+        let disk = &self.core.disk;
+        disk.ledger.relieve().or_else(|error| check_usable(disk).map_err(|_| error))
     }
 
     pub fn stats(&self) -> Stats {
