@@ -1,11 +1,12 @@
 //! Trees that share a store, and stores that share a budget.
 
-use rbt_core::{Budget, Error, MemoryBackend, Options, Store, Tree};
+use rbt_core::{Budget, Error, IoBackend, MemoryBackend, Options, Store, Tree};
 use rbt_io::FaultyBackend;
 
 use crate::{
     costs::{Blobs, MIB},
     setup::{noise, scatter},
+    space::limit,
 };
 
 fn options() -> Options {
@@ -41,4 +42,30 @@ fn a_full_disk_fails_no_other_store_of_the_budget() {
     disk.set_capacity(Some(0));
     fill(&mut Tree::open(MemoryBackend::new(), options).unwrap(), 20_000);
     assert!(matches!(full.commit(), Err(Error::Poisoned)));
+}
+
+#[test]
+fn a_tree_that_nobody_calls_does_not_keep_the_file_long() {
+    for is_reopened in [false, true] {
+        let mut disk = MemoryBackend::new();
+        let mut store = Store::open(disk.clone(), options()).unwrap();
+        fill(&mut store.tree("first").unwrap(), 200_000);
+        fill(&mut store.tree("idle").unwrap(), 10_000);
+        store.commit().unwrap();
+        if is_reopened {
+            drop(store);
+            store = Store::open(disk.clone(), options()).unwrap();
+        }
+        store.remove("first").unwrap();
+        let mut busy: Blobs = store.tree("busy").unwrap();
+        let mut syncs_for_commits = || {
+            let before = store.stats().syncs;
+            (0..100)
+                .for_each(|key| busy.insert(&key, &vec![]).and_then(|()| busy.commit()).unwrap());
+            store.stats().syncs - before
+        };
+        syncs_for_commits();
+        assert!(syncs_for_commits() < 120);
+        assert!(disk.size().unwrap() <= limit(10_000 * 108));
+    }
 }

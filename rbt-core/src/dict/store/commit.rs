@@ -38,6 +38,9 @@ impl Core {
     }
 
     pub(super) fn commit_trees(&self, state: &mut State, trees: &mut Trees) -> Result<()> {
+        if state.upkeep.evacuated_from.is_some() {
+            Self::go_on_evacuating(trees)?;
+        }
         trees.iter_mut().try_for_each(|(_, writer)| writer.prepare_commit())?;
         let is_changed = state.is_changed(trees);
         let has_edits = trees.iter().any(|(_, writer)| writer.trunk.edits > 0);

@@ -36,12 +36,10 @@ impl Core {
             (space.end(), space.live_count())
         };
 
-        upkeep.evacuated_from.take_if(|_| {
-            trees.iter().all(|(_, writer)| writer.trunk.is_idle() || !writer.trunk.is_awake)
-        });
+        upkeep.evacuated_from.take_if(|_| working(trees).all(|writer| writer.trunk.is_idle()));
         disk.cut_tail(false)?;
         disk.discard_holes()?;
-        // What could not be moved the last time, as it is pinned or not open, still cannot.
+        // What could not be moved the last time, as it is pinned or lacks its operator, still cannot.
         let is_news = upkeep.last_evacuation.is_none_or(|(old_end, old_live)| {
             end.abs_diff(old_end) > old_end / 4 || live < old_live / 4 * 3
         });
@@ -56,13 +54,18 @@ impl Core {
         Ok(())
     }
 
+    /// Gives each tree the turn that a call would. One that nobody calls would otherwise stay in the tail.
+    pub(super) fn go_on_evacuating(trees: &mut Trees) -> Result<()> {
+        working(trees).filter(|writer| !writer.trunk.is_idle()).try_for_each(Writer::attend)
+    }
+
     /// After a commit: if little is left in a long file, moves that down at once.
     pub(super) fn shrink_if_cheap(&self, state: &mut State, trees: &mut Trees) -> Result<()> {
         let live = self.disk.bytes_of(0..self.disk.space().live_count()).end;
         if state.upkeep.evacuated_from.is_none() || live > self.plan.memory as u64 / 4 {
             return Ok(());
         }
-        for (_, writer) in trees.iter_mut().filter(|(_, writer)| writer.trunk.is_awake) {
+        for writer in working(trees) {
             writer.trunk.work_while(|_, done| done <= live)?;
         }
         self.checkpoint(state, trees, false, 0)
@@ -138,14 +141,16 @@ impl Core {
     }
 }
 
-/// A tree that merges by an operator that this process has not been given is left as it is.
+/// The trees that can run jobs. One that merges by an operator that this process has not been given cannot.
+fn working<'a>(trees: &'a mut Trees) -> impl Iterator<Item = &'a mut Writer> {
+    trees.iter_mut().filter_map(|(about, writer)| {
+        let can_fold = about.merge.is_none() || writer.env().context.operator().is_some();
+        can_fold.then_some(&mut **writer)
+    })
+}
+
 fn reach_everywhere(trees: &mut Trees, goal: Goal) -> Result<()> {
-    for (about, writer) in trees {
-        if about.merge.is_none() || writer.env().context.operator().is_some() {
-            writer.reach(goal)?;
-        }
-    }
-    Ok(())
+    working(trees).try_for_each(|writer| writer.reach(goal))
 }
 
 impl Drop for Core {
