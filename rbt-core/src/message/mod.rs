@@ -96,3 +96,16 @@ pub(crate) fn drawn(key: &[u8], seed: u64) -> u64 {
         xxh3_64_with_seed(key, seed)
     }
 }
+
+impl Message<'_> {
+    /// The most older bytes that it is taken to kill. An operator may keep all of the old value, as
+    /// appending does, and rewriting a node for that would free nothing.
+    #[inline]
+    pub fn most_killed(self) -> u64 {
+        match self.action {
+            Action::Merge { .. } => self.weight(),
+            Action::Search { .. } => 0,
+            _ => u64::MAX,
+        }
+    }
+}

@@ -7,7 +7,7 @@ use rbt_core::{
     merge::{Append, DecimalSum, KeepFirst, Max, Merge, Min, Sum},
 };
 
-use crate::setup::{InTurn, scatter, tiny, varied};
+use crate::setup::{InTurn, moved, noise, scatter, tiny, varied};
 
 fn check<V: Codec + Clone + Debug + PartialEq + 'static>(
     operator: impl Merge<V> + Copy,
@@ -133,4 +133,15 @@ fn appends_grow_into_a_large_value_and_are_freed_with_it() {
     (0..4).for_each(|key| tree.delete(&key).unwrap());
     tree.flush().and_then(|()| tree.commit()).unwrap();
     assert!(tree.stats().bytes_stored < 8192 + 1024);
+}
+
+#[test]
+fn appending_does_not_count_the_old_value_as_dead() {
+    let options = Options::default().memory(4 << 20).threads(1).seed(1);
+    let mut tree =
+        Tree::<u64, Vec<u8>>::open_merging(MemoryBackend::new(), options, Append).unwrap();
+    (0..250_000)
+        .for_each(|index| tree.merge(&(scatter(index) % 10_000), &noise(index, 100)).unwrap());
+    tree.commit().unwrap();
+    assert!(moved(&tree) < 10 * 250_000 * 108, "{}", moved(&tree));
 }

@@ -32,7 +32,7 @@ pub(crate) struct Origin {
     pub is_old: bool,
     /// Whether a newer write has met it.
     pub is_rewritten: bool,
-    /// Its weight.
+    /// As much of its weight as newer writes have killed, if any has met it.
     pub weight: u64,
 }
 
@@ -192,10 +192,16 @@ impl Work {
                     entries.iter().take_while(|next| window.has_key(next, message.key)).count();
                 let newer = entries.split_off(..count).unwrap_or_default().iter();
                 let newer = newer.filter_map(|next| Some(window.message(layout, next)?.action));
+                let killed_before = if origin.is_rewritten { origin.weight } else { 0 };
                 origin.weight = if origin.is_rewritten { origin.weight } else { message.weight() };
-                let newer = newer.inspect(|action| origin.is_rewritten |= !action.is_search());
+                let (key, mut most_killed) = (message.key, 0u64);
+                let newer = newer.inspect(|&action| {
+                    origin.is_rewritten |= !action.is_search();
+                    most_killed = most_killed.saturating_add(Message { key, action }.most_killed());
+                });
                 message.action =
                     fold.key(context.operator(), message, newer, &mut Folding(self, sink))?;
+                origin.weight = origin.weight.min(most_killed.max(killed_before));
             }
             if entries.is_empty() && window.is_open_ended {
                 Format::tagged(layout).put(&mut carried.0, message);

@@ -52,7 +52,7 @@ impl Trunk {
                 let is_delete = matches!(message.action, Action::Delete);
                 deletes_at_home += u64::from(is_delete & (drawn >= floor));
                 if drawn >= lowest_probed && !message.action.is_search() {
-                    probed.push((message.key.to_vec(), is_delete));
+                    probed.push((message.key.to_vec(), is_delete, message.most_killed()));
                 }
             })?;
             Ok(writer.finish(&mut work.pen))
@@ -71,12 +71,12 @@ impl Trunk {
     }
 
     /// Looks up what some new messages that are at home in the root have killed there.
-    fn probe(&mut self, probed: &[(Vec<u8>, bool)]) -> Result<Toll> {
+    fn probe(&mut self, probed: &[(Vec<u8>, bool, u64)]) -> Result<Toll> {
         let (mut toll, mut lookup) = (Toll::default(), Lookup::default());
-        for (key, is_delete) in probed {
+        for (key, is_delete, most_killed) in probed {
             lookup.begin();
             lookup.below(&self.env, (&self.root, usize::MAX), key)?;
-            toll.count(*is_delete, lookup.weight(self.env.context.layout, key));
+            toll.count(*is_delete, lookup.weight(self.env.context.layout, key).min(*most_killed));
         }
         self.toll = toll.leaning_on(self.toll, MEMORY_OF_PROBES);
         Ok(self.toll.or(Toll::guess(self.root.subtree())))
