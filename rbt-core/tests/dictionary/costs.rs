@@ -220,3 +220,17 @@ fn a_store_that_is_reopened_under_a_small_budget_is_not_rewritten_for_a_few_inse
         assert!(bytes <= if inserts == 10 { 100_000 } else { 25_000_000 }, "{inserts}: {bytes}");
     }
 }
+
+#[test]
+fn part_of_a_large_root_in_memory_does_not_have_all_of_it_emptied() {
+    let disk = MemoryBackend::new();
+    let mut tree = open(&disk, 64 * MIB);
+    (0..100_000).for_each(|index| tree.insert(&scatter(index), &noise(index, 104)).unwrap());
+    tree.commit().unwrap();
+    drop(tree);
+    for memory in [2 * MIB, 4 * MIB, 8 * MIB] {
+        let mut tree = open(&MemoryBackend::from(disk.to_vec()), memory);
+        (0..10).for_each(|key| tree.insert(&key, &vec![]).and_then(|()| tree.commit()).unwrap());
+        assert!(tree.stats().bytes_written < 200_000, "{memory}: {:?}", tree.stats());
+    }
+}

@@ -46,8 +46,10 @@ impl Writer {
         let ledger = &self.trunk.disk().ledger;
         let spare = (ledger.limit() / 8 * 5).saturating_sub(ledger.charged());
         let reused: usize = former.runs().map(|run| run.held_size()).sum();
-        self.trunk
-            .hold_root(former, (2 * self.env().plan.root_limit()).min((spare + reused) as u64))
+        let (plan, size) = (&self.env().plan, self.trunk.root.own().bytes);
+        // What is held counts toward emptying the root. That of a larger budget would be due at once.
+        let room = if size > 2 * plan.root_limit() { plan.root / 2 } else { 2 * plan.root_limit() };
+        self.trunk.hold_root(former, room.min((spare + reused) as u64))
     }
 
     /// Applies the writes of a log record that was read from `offset`.
