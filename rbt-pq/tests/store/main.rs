@@ -1,0 +1,10 @@
+//! Trees and durable queues together in one store.
+#![allow(clippy::unwrap_used, clippy::panic)]
+
+mod crash;
+mod member;
+mod model;
+mod readers;
+mod refusals;
+mod setup;
+mod world;
