@@ -34,6 +34,8 @@ pub(super) struct Cursor {
     begun: Option<(Bytes, u64)>,
     /// The bytes to load next.
     appetite: usize,
+    /// Reads are this many times shorter, or blocks that expand much would overrun the appetite.
+    thrift: usize,
     ahead: Option<ReadAhead>,
 }
 
@@ -151,6 +153,7 @@ impl Cursor {
             loaded,
             frontier: Some(Vec::new()),
             segments: reading.range.segments_of(&run),
+            thrift: (run.tally.bytes / (2 * run.size() as u64).max(1)).max(1) as usize,
             run,
             open: None,
             begun: None,
@@ -212,7 +215,7 @@ impl Cursor {
         let (segment, lower) = (&self.run.segments[open.number], &reading.range.lower[..]);
         let Loaded { coded_key, keeps_searches, .. } = &mut self.loaded;
         if self.begun.is_none() {
-            let blocks = open.chunk(segment, self.appetite, reading.is_reverse);
+            let blocks = open.chunk(segment, self.appetite / self.thrift, reading.is_reverse);
             open.unread = match reading.is_reverse {
                 true => open.unread.start..blocks.start,
                 false => blocks.end..open.unread.end,
@@ -304,7 +307,7 @@ impl Cursor {
         if !(disk.device.is_asynchronous && is_at_full_stride && segment.held.is_none()) {
             return;
         }
-        let blocks = open.chunk(segment, self.appetite, reading.is_reverse);
+        let blocks = open.chunk(segment, self.appetite / self.thrift, reading.is_reverse);
         let extent = disk.to_read(open.extent(segment, &blocks));
         let (mut batch, len) = (Batch::new(Direction::Read), (extent.end - extent.start) as usize);
         if len <= 2 * reading.chunk_size && self.frontier.is_some() {
