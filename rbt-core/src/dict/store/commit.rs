@@ -17,6 +17,7 @@ use crate::{
     Error, Result,
     dict::writer::{Unfinished, Writer, check_writable},
     disk::{Lease, Pen, Purpose},
+    run::tally_of,
 };
 
 /// A log may always grow to so many blocks. Beyond that it stays within an eighth of the store.
@@ -52,7 +53,7 @@ impl Core {
             };
         }
         match record_of(state, trees) {
-            Some(body) if state.log.fits(&body) && !self.needs_checkpoint(state) => {
+            Some(body) if state.log.fits(&body) && !self.needs_checkpoint(state, trees) => {
                 self.append(state, trees, body)
             }
             record => {
@@ -63,8 +64,14 @@ impl Core {
         }
     }
 
-    /// Whether the blocks that the last checkpoint holds on to are needed.
-    fn needs_checkpoint(&self, state: &State) -> bool {
+    /// Whether the blocks that the last checkpoint holds on to are needed, or the memory that a
+    /// logged commit would: its readers keep what is not in the file, however short memory runs.
+    fn needs_checkpoint(&self, state: &State, trees: &Trees) -> bool {
+        let runs = trees.iter().flat_map(|(_, writer)| writer.trunk.root.runs());
+        let unwritten = tally_of(runs.filter(|run| !run.is_written())).bytes;
+        if unwritten > self.plan.memory as u64 / 4 {
+            return true;
+        }
         let (is_ill_fitting, space) =
             (self.disk.is_tight() || self.disk.has_long_tail(), self.disk.space());
         let much = (space.live_count() / 8).max((1 << 20) / self.plan.block_size);
