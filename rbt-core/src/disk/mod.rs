@@ -20,7 +20,7 @@ pub(crate) use blocks::Blocks;
 pub(crate) use bytes::{Bytes, Chunk};
 pub(crate) use cache::{Cache, CacheKey, Class};
 pub(crate) use pen::{Lease, Pen};
-pub(crate) use reserve::Purpose;
+pub(crate) use reserve::{Purpose, Unwritten};
 pub(crate) use space::{Pin, Space};
 
 use self::reserve::Reserve;

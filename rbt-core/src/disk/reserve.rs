@@ -2,11 +2,14 @@
 //!
 //! Deleting needs free blocks before it makes any. So the file is kept longer than its data, and
 //! work that adds data fails while the *reserve* beyond it is still whole. On a full disk, work
-//! that only deletes may use it: jobs one half, and commits the rest.
+//! that only deletes may use it: jobs as far as they leave room to commit.
 
-use std::{ops::Range, sync::atomic::Ordering::Relaxed};
+use std::{
+    ops::Range,
+    sync::{Arc, atomic::Ordering::Relaxed},
+};
 
-use super::Disk;
+use super::{Disk, Space};
 use crate::{Error, Result, sync::lock};
 
 /// Holes up to this size are not worth giving back.
@@ -25,6 +28,7 @@ pub(super) struct Reserve {
     file: u64,
     largest_job: u64,
     largest_root: u64,
+    unwritten: u64,
     /// Set while the file cannot grow.
     is_tight: bool,
     has_grown: bool,
@@ -32,7 +36,14 @@ pub(super) struct Reserve {
 
 impl Reserve {
     pub fn new(largest_job: u64) -> Self {
-        Self { file: 0, largest_job, largest_root: 0, is_tight: false, has_grown: false }
+        Self {
+            file: 0,
+            largest_job,
+            largest_root: 0,
+            unwritten: 0,
+            is_tight: false,
+            has_grown: false,
+        }
     }
 
     /// Enough for a job and the commit after it, but never much of a small store.
@@ -40,31 +51,62 @@ impl Reserve {
         (live / 4).min(3 * self.largest_job).max(live / 64).max(8)
     }
 
-    /// The length of a file whose last block in use is before `end`. Most of a small store can be
-    /// in its root, which one job rewrites. Holes serve for that too.
-    fn length(&self, end: u64, live: u64) -> u64 {
-        let wanted = self.wanted(live);
-        (end + wanted).max(live + self.largest_root.min(live) / 4 * 5 + wanted / 2)
+    /// The length that the file should have. Holes serve for the last two needs.
+    fn length(&self, space: &Space) -> u64 {
+        let (end, live) = (space.end(), space.live_count());
+        let (wanted, unwritten) = (self.wanted(live), self.unwritten / 8 * 9);
+        // Until a checkpoint is safe, the last one holds on to what has been freed.
+        let to_commit = (live + space.lent_count() + space.freed).min(end) + unwritten;
+        // Most of a small store can be in its root, which one job rewrites.
+        let to_empty_the_root = live + unwritten + self.largest_root / 4 * 5;
+        (end + wanted).max(to_commit.max(to_empty_the_root) + wanted / 4 * 3)
+    }
+}
+
+/// Bytes that are only in memory, and that the next checkpoint will write.
+pub(crate) struct Unwritten {
+    disk: Arc<Disk>,
+    blocks: u64,
+}
+
+impl Unwritten {
+    pub fn new(disk: &Arc<Disk>) -> Self {
+        Self { disk: disk.clone(), blocks: 0 }
+    }
+
+    pub fn set(&mut self, bytes: u64) {
+        let blocks = bytes.div_ceil(self.disk.block_size as u64);
+        if blocks != self.blocks {
+            let mut reserve = lock(&self.disk.reserve);
+            reserve.unwritten = reserve.unwritten + blocks - self.blocks;
+            self.blocks = blocks;
+        }
+    }
+}
+
+impl Drop for Unwritten {
+    fn drop(&mut self) {
+        self.set(0);
     }
 }
 
 impl Disk {
-    pub fn set_largest_root(&self, bytes: u64) {
+    /// Has the reserve cover a root of `bytes`. A root grows without any block being allocated, so
+    /// each commit says how large it is.
+    pub fn reserve_for_root(&self, bytes: u64) -> Result<()> {
         lock(&self.reserve).largest_root = bytes / self.block_size as u64;
+        self.cover(0, Purpose::Commit)
     }
 
     pub fn is_tight(&self) -> bool {
         lock(&self.reserve).is_tight
     }
 
-    /// On a full disk, checks that the next commit would have room for `bytes` more.
-    pub fn check_room(&self, bytes: u64) -> Result<()> {
-        let reserve = lock(&self.reserve);
-        let needed = || self.space().taken_count() + bytes.div_ceil(self.block_size as u64) / 4 * 5;
-        if bytes > 0 && reserve.is_tight && needed() > reserve.file {
-            return Err(Error::io("write", std::io::ErrorKind::StorageFull.into()));
-        }
-        Ok(())
+    /// Checks that the next commit would have room for `bytes` more.
+    pub fn check_room(self: &Arc<Self>, bytes: u64) -> Result<()> {
+        let mut more = Unwritten::new(self);
+        more.set(bytes);
+        if bytes == 0 { Ok(()) } else { self.cover(0, Purpose::Job) }
     }
 
     /// Lends `count` blocks in a row that lie within the file.
@@ -80,12 +122,9 @@ impl Disk {
     }
 
     fn allocate_next(&self, count: u64, purpose: Purpose) -> Result<Range<u64>> {
-        let (blocks, live) = {
-            let mut space = self.space();
-            (space.allocate(count), space.live_count())
-        };
+        let blocks = self.space().allocate(count);
         self.forget(self.bytes_of(blocks.clone()).start);
-        match self.cover(blocks.end, live, purpose) {
+        match self.cover(blocks.end, purpose) {
             Ok(()) => Ok(blocks),
             Err(error) => {
                 self.space().take_back(blocks);
@@ -94,24 +133,29 @@ impl Disk {
         }
     }
 
-    /// Grows the file to `end` and the reserve, or else checks that the reserve may be used.
-    fn cover(&self, end: u64, live: u64, purpose: Purpose) -> Result<()> {
+    /// Grows the file to hold the reserve, or else checks that the reserve may be used up to `end`.
+    fn cover(&self, end: u64, purpose: Purpose) -> Result<()> {
         let mut reserve = lock(&self.reserve);
-        let wanted = reserve.wanted(live);
-        let is_covered = reserve.length(end, live) <= reserve.file && !reserve.is_tight;
-        if purpose == Purpose::Copy || is_covered {
+        let (needed, wanted) = {
+            let space = self.space();
+            (reserve.length(&space), reserve.wanted(space.live_count()))
+        };
+        if purpose == Purpose::Copy || needed <= reserve.file && !reserve.is_tight {
             return Ok(());
         }
-        let needed = reserve.length(self.space().end(), live);
         // Growing in steps saves calls. Only the last step on a disk has to be exact.
         let grown = match self.grow(&mut reserve, needed + wanted / 4) {
             Err(Error::DiskFull { .. }) => self.grow(&mut reserve, needed),
             other => other,
         };
         reserve.is_tight = matches!(grown, Err(Error::DiskFull { .. }));
+        // Free blocks lie scattered, so a commit needs more of them than it writes.
+        let for_commit = reserve.unwritten / 8 * 9 + wanted / 2;
         let kept = match purpose {
-            _ if self.is_growing.load(Relaxed) => reserve.length(live, live) - live,
-            Purpose::Job => wanted / 2,
+            _ if self.is_growing.load(Relaxed) => {
+                wanted.max(for_commit + wanted / 4 + reserve.largest_root / 4 * 5)
+            }
+            Purpose::Job => for_commit,
             _ => 0,
         };
         let fits = || end <= reserve.file && self.space().taken_count() + kept <= reserve.file;
@@ -167,7 +211,7 @@ impl Disk {
     /// Whether [`cut_tail`](Self::cut_tail) would gain much.
     pub fn has_long_tail(&self) -> bool {
         let (reserve, space) = (lock(&self.reserve), self.space());
-        reserve.file > reserve.length(space.end(), space.live_count()) / 4 * 5 + 8
+        reserve.file > reserve.length(&space) / 4 * 5 + 8
     }
 
     /// Cuts the file back to its data and the reserve. `is_thorough` does so for any gain.
@@ -175,7 +219,7 @@ impl Disk {
     pub fn cut_tail(&self, is_thorough: bool) -> Result<()> {
         let mut reserve = lock(&self.reserve);
         let mut space = self.space();
-        let length = reserve.length(space.end(), space.live_count());
+        let length = reserve.length(&space);
         if reserve.file > length + if is_thorough { 0 } else { length / 4 + 8 } {
             self.device.set_size(self.bytes_of(0..length).end)?;
             space.cut(length);

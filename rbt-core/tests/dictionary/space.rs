@@ -78,15 +78,19 @@ fn searches_leave_nothing_behind() {
 
 #[test]
 fn a_store_that_has_filled_its_disk_can_delete_everything_and_grow_again() {
-    for (key, len, memory, batch) in [
+    let shapes = [
         (scatter as fn(u64) -> u64, 104, MIB, 1000),
         (|index| index, 104, MIB, 300),
         (scatter, 8, 4 * MIB, 2000),
         (scatter, 1000, 64 * MIB, 100),
         (scatter, 30_000, MIB, 5),
-    ] {
+    ];
+    // The disk fills at another point in the life of the root each time.
+    let capacities = [2_500_000, 3_200_000, 4_000_000, 8_000_000];
+    let cases = shapes.into_iter().flat_map(|shape| capacities.map(|capacity| (shape, capacity)));
+    for ((key, len, memory, batch), capacity) in cases {
         let disk = FaultyBackend::new();
-        disk.set_capacity(Some(8_000_000));
+        disk.set_capacity(Some(capacity));
         let open = || {
             Blobs::open(disk.clone(), Options::default().memory(memory).threads(1).seed(1)).unwrap()
         };
@@ -101,7 +105,7 @@ fn a_store_that_has_filled_its_disk_can_delete_everything_and_grow_again() {
             }
         };
         assert!(
-            matches!(refusal, Error::DiskFull { .. }) && count * (8 + len as u64) > 1_500_000,
+            matches!(refusal, Error::DiskFull { .. }) && count * (8 + len as u64) > capacity / 6,
             "{len}: {count}"
         );
         drop(tree);

@@ -52,6 +52,8 @@ impl Core {
                 false => Ok(()),
             };
         }
+        let roots = trees.iter().map(|(_, writer)| writer.trunk.root.bytes_to_rewrite());
+        self.disk.reserve_for_root(roots.max().unwrap_or(0))?;
         match record_of(state, trees) {
             Some(body) if state.log.fits(&body) && !self.needs_checkpoint(state, trees) => {
                 self.append(state, trees, body)
@@ -114,8 +116,7 @@ impl Core {
         record_size: u64,
     ) -> Result<()> {
         let disk = &self.disk;
-        let roots = trees.iter().map(|(_, writer)| writer.trunk.root.bytes_to_rewrite());
-        disk.set_largest_root(roots.max().unwrap_or(0));
+
         // Its failure would otherwise go unseen, and the sync below could report success.
         state.sync_ahead.take().map_or(Ok(()), |sync| sync.wait())?;
         let savepoints =
@@ -160,7 +161,7 @@ impl Core {
         self.give_space_back(state, trees)
     }
 
-    /// Another log, if the present one is too short for such records or in the way of a shorter file.
+    /// Another log, if the present one is too short for such records or in the way, as on a full disk.
     fn new_log(&self, state: &State, record_size: u64) -> Result<Option<Lease>> {
         let (old, block_size) = (state.log_lease.extent(), self.plan.block_size);
         let live = self.disk.space().live_count() * block_size;
@@ -174,7 +175,8 @@ impl Core {
             old_len
         }
         .min(longest);
-        let is_in_the_way = old.end > state.upkeep.evacuated_from.unwrap_or(u64::MAX);
+        let is_in_the_way =
+            old.end > state.upkeep.evacuated_from.unwrap_or(u64::MAX) || self.disk.is_tight();
         if (old_len / 2..=old_len).contains(&len) && !is_in_the_way {
             return Ok(None);
         }

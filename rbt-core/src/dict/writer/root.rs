@@ -151,6 +151,7 @@ impl Trunk {
         self.merge_root_from(
             pending.len() - pending[free..].iter().rev().take_while(is_small_and_new).count(),
         )?;
+        self.unwritten.set(0);
         let mut pen = Pen::new(self.disk(), Purpose::Commit);
         let root =
             self.root.with_tables_written(&mut pen, None).map_runs(|run| run.written(&mut pen));

@@ -21,7 +21,7 @@ use crate::{
         policy::{Goal, Task, Toll},
         version::{Node, Path, Place},
     },
-    disk::{Disk, Pen, Purpose},
+    disk::{Disk, Pen, Purpose, Unwritten},
 };
 
 pub(crate) struct Trunk {
@@ -43,6 +43,7 @@ pub(crate) struct Trunk {
     /// Set when a job has found the disk full. None starts until a commit has freed some space.
     stalled: Option<Error>,
     tables: Charge,
+    pub(super) unwritten: Unwritten,
 }
 
 impl Trunk {
@@ -50,6 +51,7 @@ impl Trunk {
         Self {
             answers: Spool::new(&env),
             tables: env.context.disk.ledger.charge(0),
+            unwritten: Unwritten::new(&env.context.disk),
             env,
             root,
             first_ticket,
@@ -260,12 +262,8 @@ impl Trunk {
         let scene = Scene { env, root, crew, first_ticket: *first_ticket, is_disk_full: false };
         self.agenda.follow_up(&path, (goal, task), &applied, &scene)?;
         self.root = balance_root(&self.env, self.root.clone());
-        // On a full disk, the jobs that follow must not take the room that the new root needs.
-        if path.is_root() && self.disk().is_tight() {
-            self.write_out()
-        } else {
-            self.page_out_tables(&path)
-        }
+        // On a full disk, the jobs that follow must not take the room that the commit needs.
+        if self.disk().is_tight() { self.write_out() } else { self.page_out_tables(&path) }
     }
 
     /// Changed tables are written once they outgrow their share. The path in use is spared.
@@ -285,6 +283,8 @@ impl Trunk {
     }
 
     pub fn account(&mut self) {
+        let unwritten = self.root.runs().filter(|run| !run.is_written());
+        self.unwritten.set(unwritten.map(|run| run.size() as u64).sum());
         self.tables.set(self.root.table_memory() + self.answers.memory());
         self.disk().cache.trim();
     }
