@@ -52,6 +52,13 @@ impl LateReplies {
         Some((key, (head & 1 == 1).then_some(value)))
     }
 
+    fn collect_all(&mut self, tree: &mut Tree<Encoded, Encoded>) -> Result<()> {
+        if self.searches > 0 {
+            tree.flush()?;
+        }
+        self.collect_answers(tree)
+    }
+
     fn collect_answers(&mut self, tree: &mut Tree<Encoded, Encoded>) -> Result<()> {
         tree.answers().try_for_each(|answer| {
             let answer = answer?;
@@ -163,6 +170,10 @@ impl Run {
     fn add(&mut self, key: &[u8], number: i64) -> Result<()> {
         self.writable()?;
         if !std::mem::replace(&mut self.is_adding, true) {
+            // The tree is opened anew, and searches do not outlive its handle.
+            if let Some(late) = &mut self.late {
+                late.collect_all(&mut self.store.tree)?;
+            }
             self.store.start_adding()?;
         }
         Ok(self.store.tree.merge(key, number.to_string().as_bytes())?)
@@ -191,10 +202,7 @@ impl Run {
 
     fn print_late_replies(&mut self) -> Result<()> {
         let Some(mut late) = self.late.take() else { return Ok(()) };
-        if late.searches > 0 {
-            self.store.tree.flush()?;
-            late.collect_answers(&mut self.store.tree)?;
-        }
+        late.collect_all(&mut self.store.tree)?;
         let mut replies = late.sorter.finish();
         while let Some(reply) =
             replies.next_encoded()?.and_then(|(_, record)| LateReplies::reply_in(record))
