@@ -22,6 +22,11 @@ const READS_TO_FETCH: u8 = 3;
 /// A record that is not here has no priority to build on, so it could never overtake one that was
 /// once hot. That gives way when it has not been read while so many others came to its bucket.
 const PATIENCE: u8 = 64;
+/// Asking the table costs a read about a tenth. While it is full and answers fewer than that share
+/// of a `SPELL` of reads, only one read in `SAMPLED` asks it, to notice when a hot set comes.
+const WORTHWHILE: u32 = 10;
+const SPELL: u32 = 2048;
+const SAMPLED: u64 = 16;
 
 #[derive(Default)]
 struct Slot {
@@ -47,6 +52,9 @@ pub(super) struct Promoter {
     scheme: Arc<dyn PriorityScheme>,
     pub state: u64,
     untold_reads: u64,
+    /// The reads of the present spell, and how many of them have found a slot.
+    spell: (u32, u32),
+    is_resting: bool,
     rng: SmallRng,
     seed: u64,
     buckets: Vec<Bucket>,
@@ -97,6 +105,8 @@ impl Promoter {
             scheme,
             state,
             untold_reads: 0,
+            spell: (0, 0),
+            is_resting: false,
             rng,
             seed,
             buckets,
@@ -122,6 +132,7 @@ impl Promoter {
 
     pub fn clear(&mut self) {
         (self.buckets, self.listed, self.records, self.record_bytes) = Default::default();
+        self.is_resting = false;
     }
 
     #[inline]
@@ -161,9 +172,19 @@ impl Promoter {
         }
     }
 
+    /// Counts a read, and returns whether it should ask the table.
     #[inline]
-    pub fn count_read(&mut self) {
+    pub fn count_read(&mut self) -> bool {
         self.untold_reads += 1;
+        if self.is_resting && !self.rng.next_u64().is_multiple_of(SAMPLED) {
+            return false;
+        }
+        self.spell.0 += 1;
+        if self.spell.0 == SPELL {
+            let is_full = self.records >= self.capacity(0) / 4 * 3;
+            (self.is_resting, self.spell) = (is_full && self.spell.1 < SPELL / WORTHWHILE, (0, 0));
+        }
+        true
     }
 
     /// About how many records the table has room for, if the next is `len` bytes long.
@@ -190,6 +211,7 @@ impl Promoter {
     pub fn read_again(&mut self, number: usize, drawn: u64) {
         let (old, era) = (self.slot(number).raised, self.era);
         let raised = self.raise(drawn, old);
+        self.spell.1 += 1;
         let slot = self.slot(number);
         (slot.raised, slot.reads, slot.passed_over) = (raised, slot.reads.saturating_add(1), 0);
         let enough = if slot.has_value { READS_TO_SEND } else { READS_TO_FETCH };

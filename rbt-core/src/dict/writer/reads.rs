@@ -2,7 +2,10 @@
 
 use std::sync::Arc;
 
-use super::{Changes, Writer, check_writable, promote::Promotion};
+use super::{
+    Changes, Writer, check_writable,
+    promote::{Promoter, Promotion},
+};
 use crate::{
     Error, Result,
     dict::{
@@ -21,9 +24,9 @@ impl Writer {
     #[inline]
     pub fn get(&mut self, key: &[u8]) -> Result<bool> {
         let (drawn, descents) = (self.env().context.drawn(key), self.lookup.descents);
-        let is_there = match self.promoter {
-            None => self.find(key, drawn)?.is_some(),
-            Some(_) => self.get_and_promote(key, drawn)?,
+        let is_there = match self.promoter.as_mut().is_some_and(Promoter::count_read) {
+            true => self.get_and_promote(key, drawn)?,
+            false => self.find(key, drawn)?.is_some(),
         };
         self.trunk.root_hits += u64::from(self.lookup.descents == descents);
         Ok(is_there)
@@ -42,7 +45,6 @@ impl Writer {
 
     fn get_and_promote(&mut self, key: &[u8], drawn: u64) -> Result<bool> {
         let Some(promoter) = &mut self.promoter else { return Ok(false) };
-        promoter.count_read();
         let slot = promoter.find(key, drawn);
         if let Some((slot, value)) = slot.and_then(|slot| Some((slot, promoter.value(slot)?))) {
             value.clone_into(&mut self.lookup.value);
@@ -105,7 +107,9 @@ impl Writer {
         }
         if self.trunk.disk().device.is_read_only {
             self.answer_at_once(ticket, key)?;
-        } else if self.promoter.is_none() || !self.search_promoted(ticket, key)? {
+        } else if !self.promoter.as_mut().is_some_and(Promoter::count_read)
+            || !self.search_promoted(ticket, key)?
+        {
             self.inbox
                 .push(layout, Message { key, action: Action::Search { ticket, operand: None } });
             self.ring_if_full();
@@ -127,13 +131,12 @@ impl Writer {
         Ok(())
     }
 
-    /// Counts a search as a read, and answers it if its record is among the promoted ones.
+    /// Tells the scheme of a search, and answers it if its record is among the promoted ones.
     fn search_promoted(&mut self, ticket: u64, key: &[u8]) -> Result<bool> {
         let (Some(promoter), drawn) = (&mut self.promoter, self.trunk.env.context.drawn(key))
         else {
             return Ok(false);
         };
-        promoter.count_read();
         let Some(slot) = promoter.find(key, drawn) else {
             promoter.read_first(Promotion { key, value: None, raised: 0 }, drawn);
             self.watch_promoter();
