@@ -85,10 +85,11 @@ impl Ledger {
     /// Some is set aside for short-lived buffers and for what the allocator wastes.
     #[inline]
     pub fn left_for_cache(&self) -> usize {
-        let sixteenths = if self.has_other_threads.load(Relaxed) { 11 } else { 14 };
-        (self.limit / 16 * sixteenths)
-            .saturating_sub(self.planned.load(Relaxed))
-            .max(self.limit / 8)
+        let share = match self.has_other_threads.load(Relaxed) {
+            true => (self.limit / 16 * 11).saturating_sub(512 << 10),
+            false => self.limit / 8 * 7,
+        };
+        share.saturating_sub(self.planned.load(Relaxed)).max(self.limit / 8)
     }
 
     /// Moves the cache's share if the charges call for it. Returns whether it has shrunk.

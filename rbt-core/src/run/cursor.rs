@@ -71,6 +71,17 @@ impl Loaded {
             + self.starts[self.rest.clone()].partition_point(|&start| is_before(self.key_at(start)))
     }
 
+    /// Keeps only the messages that are not taken yet, without the start that ends them.
+    fn drop_taken(&mut self) {
+        let Range { start, end } = self.rest;
+        let [first, last] = [start, end].map(|at| self.starts.get(at).copied().unwrap_or(0));
+        self.bytes.truncate(last as usize);
+        self.bytes.drain(..first as usize);
+        self.starts.truncate(end);
+        self.starts.drain(..start);
+        self.starts.iter_mut().for_each(|start| *start -= first);
+    }
+
     /// Loads the messages of `block` from `lower` on, until `limit` bytes are loaded. Returns how
     /// far it has come, or `None` if the block does not parse.
     fn append(&mut self, block: &[u8], lower: &[u8], limit: usize) -> Option<usize> {
@@ -162,15 +173,24 @@ impl Cursor {
         }
     }
 
+    /// A window ends where the first cursor runs out. If each waited until it had, windows over many
+    /// runs would be tiny, so a long read tops them up at half.
+    #[inline]
+    fn is_hungry(&self, reading: &Reading) -> bool {
+        let Loaded { starts, rest, .. } = &self.loaded;
+        let is_low = || ((starts[rest.end] - starts[rest.start]) as usize) < self.appetite / 2;
+        self.frontier.is_some()
+            && (rest.is_empty() || reading.is_long && !reading.is_reverse && is_low())
+    }
+
     /// Reads on until it has messages, or the run ends.
     pub fn fill(&mut self, disk: &Disk, reading: &Reading, buffer: &mut IoBuffer) -> Result<()> {
-        while self.loaded.rest.is_empty() && self.frontier.is_some() {
+        while self.is_hungry(reading) {
             let Some(mut open) = self.next_open(disk, reading)? else {
                 self.frontier = None;
                 break;
             };
-            self.loaded.bytes.clear();
-            self.loaded.starts.clear();
+            self.loaded.drop_taken();
             self.load(disk, &mut open, reading, buffer)?;
             let Loaded { bytes, starts, rest, .. } = &mut self.loaded;
             *rest = 0..starts.len();
@@ -256,6 +276,7 @@ impl Cursor {
             buffer.ensure(len, disk.device.alignment);
             disk.device.read_at(extent.start, &mut buffer[..len])?;
         }
+        self.loaded.bytes.reserve_exact((extent.end - extent.start) as usize);
         for block in blocks {
             let span: Span = index.span(segment, block);
             let stored = match segment.held_part(span) {

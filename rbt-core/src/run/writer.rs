@@ -159,6 +159,11 @@ impl RunWriter {
             }
         }
         let (open, block_size) = (&mut self.segment, self.block_size);
+        // Doubling would make the buffer twice what a segment needs.
+        if open.data.len() > self.style.segment_size / 4 {
+            let full = self.style.segment_size / 8 * 9 + 2 * block_size;
+            open.data.reserve_exact(full.saturating_sub(open.data.len()));
+        }
         let is_compressing = self.compressor.is_some();
         // A block within one of the store's is one page to read. That is worth an eighth of it.
         let aligned = open.data.len().next_multiple_of(block_size);
