@@ -1,16 +1,18 @@
 //! Hot records really reach the root. All figures are counts, from seeded runs.
 #![allow(clippy::unwrap_used)]
 
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
 use rand::{SeedableRng, rngs::SmallRng};
 use rand_distr::{Distribution, Zipf};
 use rbt_adapt::{Bitner, Decay, Seidel};
-use rbt_core::{Error, MemoryBackend, Options, Tree, Uniform};
+use rbt_core::{Access, Error, MemoryBackend, Options, PriorityScheme, Tree, Uniform};
 
 const KEYS: u64 = 100_000;
 
 /// The root then holds about 2% of the keys.
 fn small_root() -> Options {
-    Options::default().memory(1 << 20).node_size(56 << 10).block_size(512).seed(1)
+    Options::default().memory(1 << 20).node_size(36 << 10).block_size(512).seed(1)
 }
 
 fn schemes(base: Options) -> [Options; 3] {
@@ -52,13 +54,31 @@ fn measure(tree: &mut Tree<u64, u64>, phase: u64) -> (f64, u64) {
     )
 }
 
+/// What a scheme is told that the root has room for, beside its residents.
+fn room_for_promoted() -> u64 {
+    static ROOM: AtomicU64 = AtomicU64::new(u64::MAX);
+    struct Probe;
+    impl PriorityScheme for Probe {
+        fn name(&self) -> &str {
+            "probe"
+        }
+
+        fn raise(&self, access: &Access, _: &mut u64) -> Option<u64> {
+            ROOM.store(access.root_records, Relaxed);
+            None
+        }
+    }
+    filled(&MemoryBackend::new(), small_root().scheme(Probe)).get(&0).unwrap();
+    ROOM.load(Relaxed)
+}
+
 #[test]
 fn most_zipf_reads_end_at_a_root_that_holds_two_percent() {
     for (options, least) in schemes(small_root()).into_iter().zip([0.50, 0.57, 0.52]) {
         let mut tree = filled(&MemoryBackend::new(), options.clone());
         let (hit_rate, _) = measure(&mut tree, 0);
         let root = tree.nodes().unwrap().remove(0);
-        assert!(root.residents <= KEYS / 50, "{root:?}");
+        assert!(root.residents + room_for_promoted() <= KEYS / 50, "{root:?}");
         assert!(hit_rate >= least, "{options:?}: {hit_rate}");
         tree.verify().unwrap();
     }

@@ -1,11 +1,19 @@
 //! How well the schemes keep hot records near the root, which holds 2% of the keys. These are counts,
 //! over the second half of each trace.
 
-use std::{collections::BTreeSet, fs, path::PathBuf};
+use std::{
+    collections::BTreeSet,
+    fs,
+    path::PathBuf,
+    sync::{
+        Arc,
+        atomic::{AtomicU64, Ordering::Relaxed},
+    },
+};
 
 use anyhow::{Result, bail, ensure};
 use rbt_adapt::{Bitner, Decay, Seidel};
-use rbt_core::{MemoryBackend, Options, Tree};
+use rbt_core::{Access, MemoryBackend, Options, PriorityScheme, Tree};
 use serde::{Deserialize, Serialize};
 
 use crate::workload::{mix, zipf};
@@ -23,6 +31,28 @@ pub fn with_scheme(options: Options, name: &str) -> Result<Options> {
     })
 }
 
+/// Learns how many promoted records the root has room for. They are not among its residents.
+struct RoomProbe(Arc<AtomicU64>);
+
+impl PriorityScheme for RoomProbe {
+    fn name(&self) -> &str {
+        "room probe"
+    }
+
+    fn raise(&self, access: &Access, _: &mut u64) -> Option<u64> {
+        self.0.store(access.root_records, Relaxed);
+        None
+    }
+}
+
+fn room_for_promoted(options: Options) -> Result<u64> {
+    let room = Arc::new(AtomicU64::new(0));
+    let options = options.scheme(RoomProbe(room.clone()));
+    let mut tree = Tree::<u64, u64>::open(MemoryBackend::new(), options)?;
+    tree.insert(&0, &0).and_then(|()| tree.get(&0))?;
+    Ok(room.load(Relaxed))
+}
+
 #[derive(Serialize, Deserialize)]
 pub struct TraceResult {
     pub name: String,
@@ -33,7 +63,8 @@ pub struct TraceResult {
 #[derive(Serialize, Deserialize)]
 pub struct SchemeResult {
     pub hit_rate: f64,
-    /// The mean number of records in the root, pending copies included, over the number of keys.
+    /// The mean number of records in the root, with pending ones and the room for promoted ones,
+    /// over the number of keys.
     pub root_share: f64,
     /// For keys whose share p of the reads has log_m(1/p) rounding to the index: their mean depth.
     pub depths: Vec<Option<f64>>,
@@ -72,13 +103,13 @@ pub fn measure(files: &[PathBuf], zipf_keys: u64) -> Result<Vec<TraceResult>> {
 
 /// The root's size swings between emptyings, so the node size is adjusted until the mean is right.
 fn replay_at_two_percent(scheme: &str, reads: &[u64], keys: u64) -> Result<SchemeResult> {
-    let mut node_size = keys as f64 * 0.02 * 40.0;
+    let mut node_size = keys as f64 * 0.02 * if scheme == "uniform" { 50.0 } else { 19.0 };
     for _ in 0..8 {
         let result = replay(scheme, reads, keys, node_size as usize)?;
         if (0.0185..=0.02).contains(&result.root_share) {
             return Ok(result);
         }
-        node_size *= (0.0194 / result.root_share).clamp(0.5, 2.0).powf(0.8);
+        node_size *= (0.0194 / result.root_share).clamp(0.5, 2.0);
     }
     replay(scheme, reads, keys, node_size as usize)
 }
@@ -86,10 +117,10 @@ fn replay_at_two_percent(scheme: &str, reads: &[u64], keys: u64) -> Result<Schem
 fn replay(scheme: &str, reads: &[u64], keys: u64, node_size: usize) -> Result<SchemeResult> {
     let options =
         Options::default().node_size(node_size).fan_out(FAN_OUT).block_size(256).threads(1).seed(1);
+    let promoted = if scheme == "uniform" { 0 } else { room_for_promoted(options.clone())? };
     let mut tree = Tree::<u64, u64>::open(MemoryBackend::new(), with_scheme(options, scheme)?)?;
     (0..keys).try_for_each(|key| tree.insert(&mix(key), &key))?;
-    // A flush with a delete to apply empties the root of what the load left there.
-    tree.delete(&mix(keys)).and_then(|()| tree.flush())?;
+    tree.settle()?;
     let mut frequencies = vec![0u32; keys as usize];
     reads.iter().for_each(|&key| frequencies[key as usize] += 1);
     let (warm_up, measured) = reads.split_at(reads.len() / 2);
@@ -105,7 +136,8 @@ fn replay(scheme: &str, reads: &[u64], keys: u64, node_size: usize) -> Result<Sc
         let before = std::mem::replace(&mut descents, tree.stats().descents);
         depths[rarity] = (depths[rarity].0 + descents - before, depths[rarity].1 + 1);
         if index % (measured.len() / 97) == 0 {
-            root_sizes.extend(tree.nodes()?.first().map(|root| root.residents + root.pending));
+            root_sizes
+                .extend(tree.nodes()?.first().map(|root| root.residents + root.pending + promoted));
         }
     }
     Ok(SchemeResult {

@@ -92,13 +92,15 @@ impl Ledger {
         share.saturating_sub(self.planned.load(Relaxed)).max(self.limit / 8)
     }
 
-    /// Moves the cache's share if the charges call for it. Returns whether it has shrunk.
+    /// Moves the cache's share if the charges call for it. Returns whether it has shrunk by a step.
     pub fn plan_anew(&self) -> bool {
-        let (charged, planned, step) = (self.charged(), self.planned.load(Relaxed), self.limit / 8);
+        let (charged, planned) = (self.charged(), self.planned.load(Relaxed));
+        // The holes in so small a heap come to little, and its cache has nothing to spare.
+        let step = if self.limit < 4 << 20 { 0 } else { self.limit / 8 };
         if charged > planned || charged + 2 * step < planned {
             self.planned.store(charged + step.min(charged), Relaxed);
         }
-        charged > planned
+        charged > planned && step > 0
     }
 
     /// Whether so much is held that somebody should give some up.

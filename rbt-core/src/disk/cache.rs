@@ -41,6 +41,8 @@ pub(crate) struct Cache {
     /// The shard that gave way last.
     hand: AtomicUsize,
     refused_filters: AtomicU32,
+    /// Those who are looking up keys in order, and so want each block again at once.
+    sweeps: AtomicUsize,
     /// The checksums of blocks that were missed lately.
     missed: OnceLock<Box<[AtomicU32]>>,
 }
@@ -105,8 +107,8 @@ impl Ring {
 
 impl Cache {
     pub fn new(ledger: Arc<Ledger>) -> Self {
-        let (memory, shards, hand, refused_filters, missed) = Default::default();
-        Self { ledger, memory, shards, hand, refused_filters, missed }
+        let (memory, shards, hand, refused_filters, sweeps, missed) = Default::default();
+        Self { ledger, memory, shards, hand, refused_filters, sweeps, missed }
     }
 
     #[inline]
@@ -178,9 +180,12 @@ impl Cache {
         {
             self.retain(Class::Block, |_| false);
         }
-        // A few blocks are kept whatever else there is: neighbouring lookups share them.
-        let kept =
-            [(Class::Block, room / 32), (Class::Filter, 0), (Class::Index, 0), (Class::Table, 0)];
+        let kept = [
+            (Class::Block, self.kept_for_blocks()),
+            (Class::Filter, 0),
+            (Class::Index, 0),
+            (Class::Table, 0),
+        ];
         for (class, kept) in kept {
             let mut empty_shards = 0;
             while empty_shards < SHARDS
@@ -197,6 +202,19 @@ impl Cache {
         }
     }
 
+    /// Some blocks are kept whatever else there is: neighbouring lookups share them.
+    fn kept_for_blocks(&self) -> usize {
+        self.ledger.left_for_cache() / if self.sweeps.load(Relaxed) > 0 { 2 } else { 32 }
+    }
+
+    /// Runs lookups in key order.
+    pub fn sweep<T>(&self, lookups: impl FnOnce() -> T) -> T {
+        self.sweeps.fetch_add(1, Relaxed);
+        let result = lookups();
+        self.sweeps.fetch_sub(1, Relaxed);
+        result
+    }
+
     /// The bytes of blocks it can take without dropping anything else.
     fn room_for_blocks(&self) -> usize {
         self.ledger.left_for_cache().saturating_sub(self.memory_from(Class::Filter))
@@ -204,7 +222,7 @@ impl Cache {
 
     /// The bytes of blocks that are sure to be here still, when that many have just been put in.
     pub fn sure_room_for_blocks(&self) -> usize {
-        self.room_for_blocks().max(self.ledger.left_for_cache() / 32) / 4
+        (self.room_for_blocks() / 4).max(self.kept_for_blocks() / 4 * 3)
     }
 
     /// Whether a block is small enough to be cached.

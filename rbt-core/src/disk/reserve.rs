@@ -63,6 +63,11 @@ impl Reserve {
     }
 }
 
+/// The blocks by which a file may be too long, so that it is not cut and grown at every commit.
+fn spare(space: &Space) -> u64 {
+    space.live_count() / 4 + 8
+}
+
 /// Bytes that are only in memory, and that the next checkpoint will write.
 pub(crate) struct Unwritten {
     disk: Arc<Disk>,
@@ -211,7 +216,7 @@ impl Disk {
     /// Whether [`cut_tail`](Self::cut_tail) would gain much.
     pub fn has_long_tail(&self) -> bool {
         let (reserve, space) = (lock(&self.reserve), self.space());
-        reserve.file > reserve.length(&space) / 4 * 5 + 8
+        reserve.file > reserve.length(&space) + spare(&space)
     }
 
     /// Cuts the file back to its data and the reserve. `is_thorough` does so for any gain.
@@ -220,7 +225,7 @@ impl Disk {
         let mut reserve = lock(&self.reserve);
         let mut space = self.space();
         let length = reserve.length(&space);
-        if reserve.file > length + if is_thorough { 0 } else { length / 4 + 8 } {
+        if reserve.file > length + if is_thorough { 0 } else { spare(&space) } {
             self.device.set_size(self.bytes_of(0..length).end)?;
             space.cut(length);
             (reserve.file, reserve.is_tight) = (length, false);

@@ -22,6 +22,9 @@ use crate::{
     },
 };
 
+/// About the messages in a window. Many more would not be sorted within the processor's cache.
+const WINDOW: usize = 4096;
+
 /// What to read of the runs, and how.
 pub(crate) struct Reading {
     pub range: KeyRange,
@@ -66,6 +69,15 @@ impl Window {
     #[inline(always)]
     pub fn has_key(&self, entry: &Entry, key: &[u8]) -> bool {
         is_equal(&self.bytes[key_range(entry)], key)
+    }
+
+    /// Whether the entry at `at` is sure to be an untagged put that the next does not replace. It
+    /// looks at no key: one run has no key twice, and sorting leaves equal keys with equal words.
+    #[inline(always)]
+    pub fn is_lone_put(&self, at: usize) -> bool {
+        let entry = &self.entries[at];
+        let differs = |next: &Entry| self.sources.len() == 1 || next[0] != entry[0];
+        !is_marked(entry) && self.entries.get(at + 1).is_none_or(differs)
     }
 
     /// The place, among the runs of the merge, of the one that `entry` came from.
@@ -155,11 +167,15 @@ impl Merge {
         self.seek(context, |_, _| {})?;
         self.cursors.retain(|cursor| !cursor.loaded.rest.is_empty());
         let nearest = self.nearest_frontier();
+        // No cursor has that place, so each is cut at the key.
+        let nearest = if self.end_early(nearest.is_some()) { Some(usize::MAX) } else { nearest };
         self.window.is_open_ended = self.cursors.iter().any(|cursor| cursor.loaded.keeps_searches);
         if self.window.bytes.capacity() == 0 {
             let loaded = || self.cursors.iter().map(|cursor| &cursor.loaded);
-            self.window.bytes.reserve(loaded().map(|loaded| loaded.bytes.len()).sum());
-            self.window.entries.reserve(loaded().map(|loaded| loaded.rest.len()).sum());
+            let bytes: usize = loaded().map(|loaded| loaded.bytes.len()).sum();
+            let count: usize = loaded().map(|loaded| loaded.rest.len()).sum();
+            self.window.bytes.reserve(bytes.min(16 * WINDOW));
+            self.window.entries.reserve(count.min(WINDOW));
         }
         for age in 0..self.cursors.len() {
             let (taken, left) = self.divide(age, nearest);
@@ -191,6 +207,24 @@ impl Merge {
             false => loaded.partition(|key| compare(key, &self.frontier).is_lt()),
         };
         if self.reading.is_reverse { (cut..end, start..cut) } else { (start..cut, cut..end) }
+    }
+
+    /// If far more than a window is loaded, draws the frontier back. Returns whether it has.
+    fn end_early(&mut self, has_frontier: bool) -> bool {
+        let loaded = || self.cursors.iter().map(|cursor| &cursor.loaded);
+        let count: usize = loaded().map(|loaded| loaded.rest.len()).sum();
+        if self.reading.is_reverse || count < 2 * WINDOW {
+            return false;
+        }
+        let Some(densest) = loaded().max_by_key(|loaded| loaded.rest.len()) else { return false };
+        let share = densest.rest.len() / (count / WINDOW);
+        let key = densest.key_at(densest.starts[densest.rest.start + share]);
+        let is_useful = (!has_frontier || compare(key, &self.frontier).is_lt())
+            && densest.partition(|other| compare(other, key).is_lt()) > densest.rest.start;
+        if is_useful {
+            key.clone_into(&mut self.frontier);
+        }
+        is_useful
     }
 
     /// Copies out the frontier that comes first, and returns the oldest cursor that has it.

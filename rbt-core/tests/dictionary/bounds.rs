@@ -8,7 +8,7 @@ type Numbers = Tree<u64, u64>;
 type Workload = fn(&mut Numbers, u64, u64);
 
 fn open(disk: &MemoryBackend, memory: usize) -> Numbers {
-    Tree::open(disk.clone(), Options::default().memory(memory).seed(1)).unwrap()
+    Tree::open(disk.clone(), Options::default().memory(memory).threads(1).seed(1)).unwrap()
 }
 
 /// Each does operation `step` of `steps`.
@@ -113,9 +113,10 @@ fn overwriting_everything_does_not_grow_the_file() {
             }
             sizes.push(disk.size().unwrap() as f64 / (16 * records) as f64);
         }
+        let most = crate::space::limit(16 * records) as f64 / (16 * records) as f64;
         let [early, late] = [&sizes[5..15], &sizes[15..]].map(|sizes| sizes.iter().sum::<f64>());
         assert!(
-            sizes.iter().all(|&size| size <= 4.0) && late <= 1.1 * early,
+            sizes.iter().all(|&size| size <= most) && late <= 1.1 * early,
             "{memory}: {sizes:.1?}"
         );
     }

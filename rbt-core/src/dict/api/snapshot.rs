@@ -135,13 +135,14 @@ impl<K: Key, V: Codec> Snapshot<K, V> {
         get_many((self.env.context.layout, self.env.plan.small_share), keys, |sorted, found| {
             let (mut lookup, mut prefetch) = (Lookup::default(), Prefetch::default());
             lookup.is_sorted = true;
-            sorted.iter().enumerate().try_for_each(|(position, key)| {
+            let look_up = |(position, key): (usize, &&[u8])| {
                 prefetch.before((sorted, position), &self.env, &self.root, || {
                     self.commit.pin.clone()
                 })?;
                 self.find(&mut lookup, key)?;
                 lookup.finish(&self.env)?.map_or(Ok(()), |_| found(position, &lookup.value))
-            })
+            };
+            self.env.context.disk.cache.sweep(|| sorted.iter().enumerate().try_for_each(look_up))
         })
     }
 

@@ -236,8 +236,9 @@ impl<K: Key, V: Codec> Tree<K, V> {
         Q: EncodeAs<K> + ?Sized + 'a,
     {
         let limits = (self.layout(), self.handle.env.plan.small_share);
+        let cache = self.handle.core.disk.cache.clone();
         get_many(limits, keys, |sorted, found| {
-            self.handle.with(|writer| writer.get_sorted(sorted, found))
+            self.handle.with(|writer| cache.sweep(|| writer.get_sorted(sorted, found)))
         })
     }
 

@@ -1,7 +1,7 @@
 //! Reading ahead for lookups in key order. An asynchronous backend reads the blocks of the next few
 //! hundred keys while the present ones are answered.
 
-use std::ops::ControlFlow;
+use std::{collections::BTreeMap, ops::ControlFlow};
 
 use super::lookup::{Visitor, descend};
 use crate::{
@@ -32,11 +32,20 @@ struct Wanted {
     _pin: Pin,
 }
 
-struct Collector<'a>(&'a Disk, Vec<Missing>);
+/// The blocks by their offsets. Neighbouring keys want the same.
+struct Collector<'a> {
+    disk: &'a Disk,
+    blocks: BTreeMap<u64, Missing>,
+    bytes: usize,
+}
 
 impl Visitor for Collector<'_> {
     fn candidate(&mut self, candidate: Candidate, _: &mut Probe) -> Result<ControlFlow<()>> {
-        self.1.extend(candidate.missing(self.0));
+        if let Some(block) = candidate.missing(self.disk)
+            && self.blocks.insert(block.span.offset, block).is_none()
+        {
+            self.bytes += block.span.len as usize;
+        }
         Ok(ControlFlow::Continue(()))
     }
 }
@@ -66,22 +75,16 @@ impl Wanted {
     /// Starts the reads for the first of `keys`: for one at least.
     fn request(keys: &[&[u8]], env: &Env, root: &Node, pin: Pin) -> Result<Self> {
         let disk = &*env.context.disk;
-        let (mut collector, mut count) = (Collector(disk, Vec::new()), 0);
+        let (mut collector, mut count) = (Collector { disk, blocks: BTreeMap::new(), bytes: 0 }, 0);
         let room = disk.cache.sure_room_for_blocks().min(4 * env.plan.merge);
-        let mut bytes = 0;
         for &key in keys.iter().take(16 * MAX_BATCH) {
-            let before = collector.1.len();
             descend(env, (root, usize::MAX), (key, env.context.drawn(key)), &mut collector)?;
             count += 1;
-            bytes +=
-                collector.1[before..].iter().map(|block| block.span.len as usize).sum::<usize>();
-            if bytes >= room || collector.1.len() >= MAX_BATCH {
+            if collector.bytes >= room || collector.blocks.len() >= MAX_BATCH {
                 break;
             }
         }
-        let mut blocks = collector.1;
-        blocks.sort_unstable_by_key(|block| block.span.offset);
-        blocks.dedup_by_key(|block| block.span.offset);
+        let blocks: Vec<_> = collector.blocks.into_values().collect();
         let (mut reads, mut end) = (Vec::new(), 0);
         for extent in blocks.iter().map(|block| disk.to_read(block.span.range())) {
             reads.push((end, extent.start, (extent.end - extent.start) as usize));

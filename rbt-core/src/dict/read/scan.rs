@@ -217,6 +217,10 @@ impl Scan {
         let (context, window) = (&env.context, &mut leaf.merge.window);
         let (mut efforts, mut kept, mut at) = ([Effort::default(); DEEPEST], 0, 0);
         while let Some(&first) = window.entries.get(at) {
+            if self.lowest_priority == 0 && window.is_lone_put(at) {
+                (window.entries[kept], kept, at) = (first, kept + 1, at + 1);
+                continue;
+            }
             let key = &window.bytes[key_range(&first)];
             let newer =
                 window.entries[at + 1..].iter().take_while(|next| window.has_key(next, key));

@@ -76,9 +76,11 @@ pub(super) struct Promotion<'a> {
 }
 
 impl Slot {
+    /// The lowest gives way. One read shows little, so such records take turns.
     #[inline]
-    fn rank(&self) -> u64 {
-        if self.passed_over < PATIENCE { self.raised } else { self.raised.min(1) }
+    fn rank(&self) -> (u64, u8) {
+        let is_proven = self.reads > 1 && self.passed_over < PATIENCE;
+        (if is_proven { self.raised } else { self.raised.min(1) }, !self.passed_over)
     }
 
     #[inline]
@@ -243,7 +245,7 @@ impl Promoter {
             .enumerate()
             .filter(|(_, slot)| !is_full || slot.raised != 0);
         let Some((way, _)) =
-            ways.min_by_key(|(_, slot)| slot.rank()).filter(|(_, lowest)| lowest.rank() < raised)
+            ways.min_by_key(|(_, slot)| slot.rank()).filter(|(_, lowest)| lowest.rank().0 < raised)
         else {
             return;
         };
