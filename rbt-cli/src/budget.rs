@@ -43,6 +43,20 @@ impl FromStr for Size {
 
 /// The budget in bytes. A number without a unit counts `bare_unit` bytes.
 pub fn resolve(size: Option<Size>, bare_unit: u64) -> Result<usize> {
+    let bytes = requested(size, bare_unit)?;
+    ensure!(
+        bytes as u64 >= MINIMUM,
+        "a memory budget of {bytes} bytes is under the minimum of 1M; raise -S"
+    );
+    Ok(bytes)
+}
+
+/// As `resolve`, but a budget under the minimum is raised to it.
+pub fn resolve_raising(size: Option<Size>, bare_unit: u64) -> Result<usize> {
+    Ok(requested(size, bare_unit)?.max(MINIMUM as usize))
+}
+
+fn requested(size: Option<Size>, bare_unit: u64) -> Result<usize> {
     let room = address_room();
     let allowed = || allowed_memory(Path::new("/")).into_iter().chain(room).min();
     let bytes = match size {
@@ -56,10 +70,6 @@ pub fn resolve(size: Option<Size>, bare_unit: u64) -> Result<usize> {
         None => allowed()
             .map_or(LARGEST_DEFAULT / 2, |allowed| (allowed / 4).clamp(MINIMUM, LARGEST_DEFAULT)),
     };
-    ensure!(
-        bytes >= MINIMUM,
-        "a memory budget of {bytes} bytes is under the minimum of 1M; raise -S"
-    );
     // A budget is a ceiling, so a lower one is no surprise. An allocation that fails would be.
     let ceiling = room.map_or(u64::MAX, |room| (room / 2).max(MINIMUM));
     Ok(bytes.min(ceiling).min(usize::MAX as u64 / 4) as usize)

@@ -41,7 +41,7 @@ pub fn run(args: &SortArgs, common: &Common) -> Result<Outcome> {
     args.validate()?;
     let collation = Collation::new(args, || shuffle_seed(args, common))?;
     // As in GNU sort, a size without a unit is in KiB.
-    let memory = budget::resolve(common.memory, 1024)?;
+    let memory = budget::resolve_raising(common.memory, 1024)?;
     let files = args.files0_from.as_deref().map_or(Ok(args.files.clone()), file_list::read)?;
     let inputs = Inputs::new(&files)?;
 

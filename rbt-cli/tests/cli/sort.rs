@@ -48,7 +48,6 @@ fn bad_conditions_are_named() {
     shell.fails(r"printf 'a\0\0' | rbt sort --files0-from -", "name 2 is empty");
     shell.fails(r"printf -- '-\0' | rbt sort --files0-from -", "stdin holds the names");
     shell.fails("rbt sort --files0-from a b", "cannot be used with");
-    shell.fails("rbt sort -S 100K", "under the minimum");
     shell.fails("rbt sort -t ab", "one byte");
     shell.fails(
         "(seq 99999; head -c 2M /dev/zero) >long; rbt sort -S 8M --parallel 4 long",
@@ -88,10 +87,12 @@ fn an_equals_sign_separates_and_output_follows_links() {
 }
 
 #[test]
-fn tuning_flags_change_nothing() {
+fn tuning_flags_and_a_small_budget_change_nothing() {
     let shell = Shell::new();
     shell.write("in", rows(100_000));
-    for flags in ["-S 1P", "--batch-size=2 --compress-program=absent", "-T . -T ."] {
+    for flags in
+        ["-S 0", "-S 10K", "-S 1P", "--batch-size=2 --compress-program=absent", "-T . -T ."]
+    {
         shell.ok(&format!("rbt sort {flags} in | cmp - <(sort in)"));
     }
     assert!(shell.ok("rbt sort --version").starts_with("rbt sort 0."));
