@@ -8,6 +8,7 @@ use crate::{
     held::HeldFile,
     os,
     request::{Request, complete},
+    write_back::WriteBack,
 };
 
 /// Positional reads and writes, one request at a time. It works everywhere.
@@ -16,6 +17,7 @@ pub struct FileBackend {
     pub(crate) file: Arc<HeldFile>,
     alignment: usize,
     is_read_only: bool,
+    write_back: WriteBack,
 }
 
 impl FileBackend {
@@ -32,7 +34,12 @@ impl FileBackend {
         if !is_read_only && os::is_appending(&file)? {
             return Err(crate::request::appending());
         }
-        Ok(Self { alignment: os::alignment(&file)?, is_read_only, file })
+        Ok(Self {
+            alignment: os::alignment(&file)?,
+            is_read_only,
+            file,
+            write_back: WriteBack::default(),
+        })
     }
 
     pub(crate) fn is_aligned(&self, offset: u64, slices: &[&mut [u8]]) -> bool {
@@ -138,7 +145,9 @@ impl IoBackend for FileBackend {
 
     fn write_at(&mut self, offset: u64, bytes: &[u8]) -> io::Result<()> {
         if self.alignment == 1 {
-            return os::write_all_at(&self.file, offset, bytes);
+            os::write_all_at(&self.file, offset, bytes)?;
+            self.write_back.after_write(&self.file, bytes.len());
+            return Ok(());
         }
         let mut batch = Batch::new(Direction::Write);
         let aligned = batch.add(offset, bytes.len());
@@ -147,6 +156,7 @@ impl IoBackend for FileBackend {
     }
 
     fn sync(&mut self) -> io::Result<()> {
+        self.write_back.after_sync();
         self.file.sync()
     }
 
@@ -163,6 +173,8 @@ impl IoBackend for FileBackend {
     }
 
     fn reserve(&mut self, offset: u64, len: u64) -> io::Result<()> {
+        // Only a store reserves space.
+        self.write_back.is_on = true;
         let size = self.size()?;
         match os::reserve(&self.file, offset..offset + len) {
             Err(error) if error.kind() == io::ErrorKind::Unsupported => {

@@ -32,6 +32,7 @@ mod request;
 mod scratch;
 #[cfg(has_uring)]
 mod uring;
+mod write_back;
 
 pub use choice::{Backend, UnknownBackend};
 pub use fault::{FaultyBackend, Loss};
