@@ -111,7 +111,8 @@ impl Options {
 
     /// The most threads to use, the caller's included.
     ///
-    /// The default is as many as the machine has. All stores of a process share their threads.
+    /// The default is as many as the machine has. A store uses one more than the caller's from
+    /// a budget of 1 MiB, and one for every 32 MiB. All stores of a process share these.
     pub fn threads(mut self, threads: usize) -> Self {
         self.threads = Some(threads);
         self

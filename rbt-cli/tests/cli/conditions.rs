@@ -17,7 +17,8 @@ fn the_budget_fits_resource_limits() {
     shell.write("in", rows(1_500_000));
     shell.ok("sort in >expected");
     for limit in ["-v 50000", "-v 100000", "-d 40000"] {
-        shell.ok(&format!("(ulimit {limit}; rbt sort --parallel 16 in -o out) && cmp out expected"));
+        shell
+            .ok(&format!("(ulimit {limit}; rbt sort --parallel 16 in -o out) && cmp out expected"));
         shell.ok(&format!(
             "rm -f s; (ulimit {limit}; rbt load s in -S 4G && rbt scan s) | cmp - out"
         ));

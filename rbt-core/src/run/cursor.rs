@@ -71,6 +71,18 @@ impl Loaded {
             + self.starts[self.rest.clone()].partition_point(|&start| is_before(self.key_at(start)))
     }
 
+    /// As `partition`, where that is likely to be near the start. It leaves the far ones unread.
+    #[inline(always)]
+    pub fn partition_near(&self, is_before: impl Fn(&[u8]) -> bool) -> usize {
+        let (starts, mut end) = (&self.starts[self.rest.clone()], 8);
+        let is_before = |&start: &u32| is_before(self.key_at(start));
+        let mut known = 0;
+        while starts.get(end).is_some_and(is_before) {
+            (known, end) = (end + 1, 2 * end);
+        }
+        self.rest.start + known + starts[known..end.min(starts.len())].partition_point(is_before)
+    }
+
     /// Keeps only the messages that are not taken yet, without the start that ends them.
     fn drop_taken(&mut self) {
         let Range { start, end } = self.rest;
@@ -174,11 +186,11 @@ impl Cursor {
     }
 
     /// A window ends where the first cursor runs out. If each waited until it had, windows over many
-    /// runs would be tiny, so a long read tops them up at half.
+    /// runs would be tiny, so a long read tops them up early.
     #[inline]
     fn is_hungry(&self, reading: &Reading) -> bool {
         let Loaded { starts, rest, .. } = &self.loaded;
-        let is_low = || ((starts[rest.end] - starts[rest.start]) as usize) < self.appetite / 2;
+        let is_low = || ((starts[rest.end] - starts[rest.start]) as usize) < self.appetite / 4;
         self.frontier.is_some()
             && (rest.is_empty() || reading.is_long && !reading.is_reverse && is_low())
     }

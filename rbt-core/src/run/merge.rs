@@ -22,8 +22,8 @@ use crate::{
     },
 };
 
-/// About the messages in a window. Many more would not be sorted within the processor's cache.
-const WINDOW: usize = 4096;
+/// About the bytes of a window, with its entries. Far more would not stay in the processor's cache.
+const WINDOW: usize = 160 << 10;
 
 /// What to read of the runs, and how.
 pub(crate) struct Reading {
@@ -174,8 +174,8 @@ impl Merge {
             let loaded = || self.cursors.iter().map(|cursor| &cursor.loaded);
             let bytes: usize = loaded().map(|loaded| loaded.bytes.len()).sum();
             let count: usize = loaded().map(|loaded| loaded.rest.len()).sum();
-            self.window.bytes.reserve(bytes.min(16 * WINDOW));
-            self.window.entries.reserve(count.min(WINDOW));
+            self.window.bytes.reserve(bytes.min(WINDOW / 2));
+            self.window.entries.reserve(count.min(WINDOW / 64));
         }
         for age in 0..self.cursors.len() {
             let (taken, left) = self.divide(age, nearest);
@@ -203,8 +203,8 @@ impl Merge {
         // It may have given searches for the frontier's key, and what is older must go with them.
         let takes_ties = self.window.is_open_ended && age < nearest;
         let cut = match takes_ties {
-            true => loaded.partition(|key| compare(key, &self.frontier).is_le()),
-            false => loaded.partition(|key| compare(key, &self.frontier).is_lt()),
+            true => loaded.partition_near(|key| compare(key, &self.frontier).is_le()),
+            false => loaded.partition_near(|key| compare(key, &self.frontier).is_lt()),
         };
         if self.reading.is_reverse { (cut..end, start..cut) } else { (start..cut, cut..end) }
     }
@@ -212,12 +212,15 @@ impl Merge {
     /// If far more than a window is loaded, draws the frontier back. Returns whether it has.
     fn end_early(&mut self, has_frontier: bool) -> bool {
         let loaded = || self.cursors.iter().map(|cursor| &cursor.loaded);
-        let count: usize = loaded().map(|loaded| loaded.rest.len()).sum();
-        if self.reading.is_reverse || count < 2 * WINDOW {
+        let weight = |Loaded { starts, rest, .. }: &Loaded| {
+            (starts[rest.end] - starts[rest.start]) as usize + 2 * size_of::<Entry>() * rest.len()
+        };
+        let windows = loaded().map(weight).sum::<usize>() / WINDOW;
+        if self.reading.is_reverse || windows < 2 {
             return false;
         }
         let Some(densest) = loaded().max_by_key(|loaded| loaded.rest.len()) else { return false };
-        let share = densest.rest.len() / (count / WINDOW);
+        let share = densest.rest.len() / windows;
         let key = densest.key_at(densest.starts[densest.rest.start + share]);
         let is_useful = (!has_frontier || compare(key, &self.frontier).is_lt())
             && densest.partition(|other| compare(other, key).is_lt()) > densest.rest.start;
