@@ -10,7 +10,7 @@ use std::{
 
 use crate::{Result, disk::Cache, options::cap_memory, sync::lock};
 
-/// One memory budget for any number of stores, queues and sorters. Clones are the same budget.
+/// One memory budget for any number of stores and all that is in them. Clones are the same budget.
 ///
 /// Memory goes to whichever is busy: when it runs short, those that hold the most write what they
 /// have to their files, and the stores share one cache.

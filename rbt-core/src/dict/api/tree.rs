@@ -197,7 +197,8 @@ impl<K: Key, V: Codec> Tree<K, V> {
     /// # Ok::<(), rbt_core::Error>(())
     /// ```
     ///
-    /// A read-only tree answers at once, and gives [`Error::TooManyAnswers`] if they pile up.
+    /// A read-only tree answers at once, and gives [`TooManyAnswers`](crate::Error::TooManyAnswers) if
+    /// they pile up.
     #[inline]
     pub fn search(&mut self, key: &(impl EncodeAs<K> + ?Sized)) -> Result<Ticket> {
         let layout = self.layout();
