@@ -4,9 +4,11 @@
 // The 64 MiB are two memtables of 16 and a block cache of 32. Filters and indexes stay in memory
 // on top of that. There is no log and no compression.
 #include <rocksdb/cache.h>
+#include <rocksdb/convenience.h>
 #include <rocksdb/db.h>
 #include <rocksdb/filter_policy.h>
 #include <rocksdb/memtablerep.h>
+#include <rocksdb/merge_operator.h>
 #include <rocksdb/table.h>
 
 #include <algorithm>
@@ -59,6 +61,33 @@ void load(DB& db, uint64_t count) {
         }
     }
     check(db.Flush(FlushOptions()));
+}
+
+// Adds one to a random key, five times as often as there are keys, and then reads all the sums.
+uint64_t count_keys(DB& db, uint64_t count) {
+  WriteOptions options;
+  options.disableWAL = true;
+  WriteBatch batch;
+  const uint64_t one = 1;
+  for (uint64_t step = 0; step < count; step++) {
+    const Key key = stored(key_of(mix(~step) % (count / 5)));
+    check(batch.Merge(slice(key), Slice(reinterpret_cast<const char*>(&one), 8)));
+    if (batch.Count() == 1000 || step + 1 == count) {
+      check(db.Write(options, &batch));
+      batch.Clear();
+    }
+  }
+  check(db.Flush(FlushOptions()));
+  uint64_t digest = 0;
+  std::unique_ptr<Iterator> entries(db.NewIterator(ReadOptions(true, false)));
+  for (entries->SeekToFirst(); entries->Valid(); entries->Next()) {
+    uint64_t key, sum;
+    std::memcpy(&key, entries->key().data(), 8);
+    std::memcpy(&sum, entries->value().data(), 8);
+    digest += __builtin_bswap64(key) * sum;
+  }
+  check(entries->status());
+  return digest;
 }
 
 // Not timed, so that the reads which follow find the tree at its best.
@@ -131,7 +160,8 @@ int main(int count, char** args) {
     value_bytes = std::stoul(args[5]);
     BlockBasedTableOptions table;
     table.block_cache = NewLRUCache(32 << 20);
-    table.filter_policy.reset(NewBloomFilterPolicy(10));
+    // Counting looks nothing up, so it is spared the filters.
+  if (work != "count") table.filter_policy.reset(NewBloomFilterPolicy(10));
     table.data_block_index_type = BlockBasedTableOptions::kDataBlockBinaryAndHash;
     Options options;
     options.create_if_missing = true;
@@ -148,16 +178,24 @@ int main(int count, char** args) {
         options.allow_concurrent_memtable_write = false;
     }
 
-    Stopwatch stopwatch;
+    if (work == "count") {
+    check(MergeOperator::CreateFromString(ConfigOptions(), "uint64add", &options.merge_operator));
+  }
+
+  Stopwatch stopwatch;
     DB* opened;
-    const bool loads = work == "load" || work == "bulk-load";
+    const bool loads = work == "load" || work == "bulk-load" || work == "count";
     check(loads ? DB::Open(options, args[3], &opened) : DB::OpenForReadOnly(options, args[3], &opened));
     const std::unique_ptr<DB> db(opened);
     if (!loads) {
         stopwatch.report(work == "scan" ? scan(*db) : work == "search" ? search(*db) : get(*db));
         return 0;
     }
-    load(*db, std::stoull(args[2]));
+    if (work == "count") {
+    stopwatch.report(count_keys(*db, std::stoull(args[2])));
+    return 0;
+  }
+  load(*db, std::stoull(args[2]));
     if (work == "bulk-load") check(db->CompactRange(CompactRangeOptions(), nullptr, nullptr));
     stopwatch.report(0);
     if (work == "load") await_compactions(*db);

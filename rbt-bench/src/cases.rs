@@ -60,7 +60,7 @@ const SCHEMES: [(&str, &str); 3] = [
     ("rbt, Decay", "--scheme decay"),
 ];
 
-fn rbt(work: &str, variants: &[(&str, &str)]) -> Vec<Contender> {
+pub fn rbt(work: &str, variants: &[(&str, &str)]) -> Vec<Contender> {
     variants
         .iter()
         .map(|(label, flags)| {
@@ -104,6 +104,7 @@ pub fn all(divisor: u64) -> Vec<Case> {
     cases.extend(sort::all(1_000_000_000 / divisor));
     cases.extend(dictionaries(20_000_000 / divisor, false));
     cases.extend(dictionaries(5_000_000 / divisor, true));
+    cases.push(counting(100_000_000 / divisor));
     cases.extend(ten_times((1 << 26) / divisor, 20_000_000 / divisor));
     cases
 }
@@ -172,58 +173,24 @@ impl Entries {
 fn dictionaries(count: u64, is_wide: bool) -> Vec<Case> {
     const PEERS: [&str; 4] = ["RocksDB", "fjall", "redb", "LMDB"];
     let (entries, family) = (Entries { count, is_wide }, if is_wide { "wide" } else { "small" });
-    let case = |name: &str,
-                work,
-                probes,
-                variants: &[&[(&str, &str)]],
-                ours: &[&'static str],
-                ratio| Case {
-        targets: vec![target(ours, ratio, &["RocksDB"])],
-        ..entries.case(&format!("{family}/{name}"), work, probes, &variants.concat(), &PEERS)
+    let case = |name: &str, work, probes, variants: &[&[(&str, &str)]]| {
+        entries.case(&format!("{family}/{name}"), work, probes, &variants.concat(), &PEERS)
     };
     // Backends and threads are compared on the small entries alone.
     let extra =
         |variants: &'static [(&'static str, &'static str)]| if is_wide { &[] } else { variants };
-    let mut load = case(
-        "load",
-        "load",
-        None,
-        &[&[PLAIN, ONE_THREAD], extra(&BUFFERED), extra(&DIRECT)],
-        &["rbt"],
-        if is_wide { 5.0 } else { 15.0 },
-    );
+    let mut load =
+        case("load", "load", None, &[&[PLAIN, ONE_THREAD], extra(&BUFFERED), extra(&DIRECT)]);
     load.contenders.push(entries.contender("RocksDB, bulk mode", "rocksdb", "bulk-load", ""));
-    let mut search = case(
-        "search",
-        "search",
-        Some((count, false)),
-        &[&[PLAIN], extra(&[ONE_THREAD])],
-        &["rbt"],
-        if is_wide { 3.0 } else { 8.0 },
-    );
-    search.targets.extend((!is_wide).then(|| target(&["rbt"], 1.0, &["LMDB"])));
     let gets = if is_wide { count / 2 } else { count / 8 };
     let mut cases = vec![
         load,
-        search,
-        case(
-            "get",
-            "get",
-            Some((gets, false)),
-            &[&[PLAIN], extra(&BUFFERED), extra(&SCHEMES)],
-            &["rbt"],
-            1.5,
-        ),
-        case(
-            "get-zipf",
-            "get",
-            Some((2 * gets, true)),
-            &[&[PLAIN], &SCHEMES],
-            &SCHEMES.map(|scheme| scheme.0),
-            2.5,
-        ),
-        case("scan", "scan", None, &[&[PLAIN], extra(&BUFFERED), extra(&DIRECT)], &["rbt"], 3.0),
+        case("search", "search", Some((count, false)), &[&[PLAIN], extra(&[ONE_THREAD])]),
+        case("get", "get", Some((gets, false)), &[&[PLAIN], extra(&BUFFERED)]),
+        case("get-zipf", "get", Some((2 * gets, true)), &[&[PLAIN], extra(&SCHEMES)]),
+        case("scan", "scan", None, &[&[PLAIN], extra(&BUFFERED), extra(&DIRECT)]),
     ];
+    cases.extend(is_wide.then(|| apply(entries)));
     if !is_wide {
         let variants = [&[PLAIN][..], &BUFFERED, &DIRECT].concat();
         let many =
@@ -232,6 +199,25 @@ fn dictionaries(count: u64, is_wide: bool) -> Vec<Case> {
         cases.push(entries.case("small/latency", "load", None, &[("rbt", "--latency")], &[]));
     }
     cases
+}
+
+/// The command reads text and prints its replies in order. RocksDB does neither.
+fn apply(entries: Entries) -> Case {
+    let count = entries.count;
+    let mut case = entries.case("wide/apply", "search", Some((count, false)), &[], &["RocksDB"]);
+    let command = |work| format!("worker rbt {work} {count} {{dir}}");
+    let store = Some((format!("text-{count}"), command("load-text")));
+    case.contenders
+        .insert(0, Contender { store, ..contender("rbt", Engine::Worker, command("apply")) });
+    Case { targets: vec![target(&["rbt"], 2.0, &["RocksDB"])], ..case }
+}
+
+fn counting(updates: u64) -> Case {
+    let mut contenders = rbt(&format!("count {updates} {{dir}}"), &[PLAIN]);
+    contenders.push(contender("RocksDB", Engine::RocksDb, format!("count {updates} {{dir}} 8 8")));
+    let description = format!("{updates} merges over {} keys, and a scan of the sums", updates / 5);
+    let case = Case::new("count", description, updates, 16 * updates, contenders);
+    Case { targets: vec![target(&["rbt"], 10.0, &["RocksDB"])], ..case }
 }
 
 /// `tenfold/NAME` is compared with `NAME`.

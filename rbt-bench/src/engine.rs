@@ -58,15 +58,32 @@ fn locate(engine: Engine) -> Result<PathBuf> {
                 .map(PathBuf::from)
                 .context("install GNU coreutils")
         }
-        Engine::Stxxl => compile(&this, "stxxl", &["-std=c++14", "-fopenmp", "-lstxxl"]),
-        Engine::RocksDb => compile(&this, "rocksdb", &["-std=c++17", "-lrocksdb"]),
+        Engine::Stxxl => compile(&this, ("stxxl", "stxxl"), &["-std=c++14", "-fopenmp", "-lstxxl"]),
+        Engine::RocksDb => match release_rocksdb() {
+            Some(folder) => {
+                let (headers, library) =
+                    (format!("-I{folder}/include"), format!("{folder}/librocksdb.a"));
+                compile(
+                    &this,
+                    ("rocksdb", "rocksdb-release"),
+                    &["-std=c++17", "-fno-rtti", &headers, &library],
+                )
+            }
+            None => compile(&this, ("rocksdb", "rocksdb"), &["-std=c++17", "-lrocksdb"]),
+        },
     }
 }
 
-fn compile(beside: &Path, name: &str, flags: &[&str]) -> Result<PathBuf> {
+/// Where `cargo xtask rocksdb` has left its build, if it has been run.
+pub fn release_rocksdb() -> Option<&'static str> {
+    let folder = concat!(env!("CARGO_MANIFEST_DIR"), "/../target/rocksdb");
+    Path::new(folder).join("librocksdb.a").exists().then_some(folder)
+}
+
+fn compile(beside: &Path, (name, build): (&str, &str), flags: &[&str]) -> Result<PathBuf> {
     let sources = Path::new(env!("CARGO_MANIFEST_DIR")).join("peers");
     let (source, program) =
-        (sources.join(format!("{name}.cpp")), beside.with_file_name(format!("peer-{name}")));
+        (sources.join(format!("{name}.cpp")), beside.with_file_name(format!("peer-{build}")));
     let modified = |path: &Path| fs::metadata(path).and_then(|metadata| metadata.modified()).ok();
     if modified(&program) > modified(&source).max(modified(&sources.join("workload.h"))) {
         return Ok(program);

@@ -1,12 +1,14 @@
 //! The cases that run in phases on one open handle, and their targets.
 
 use crate::{
-    cases::{Case, Contender, contender},
+    cases::{Case, Contender, contender, rbt},
     engine::Engine,
+    worker::COMPACTED,
 };
 
 const MIB: u64 = 1 << 20;
 const PEERS: &[&str] = &["redb", "fjall"];
+const COMPRESSED: &[&str] = &["rbt, compressed"];
 const SCHEMES: &[&str] = &["rbt, Seidel", "rbt, Bitner", "rbt, Decay"];
 
 /// In a phase, the best of `ours` should be `ratio` times as fast as the best of `theirs` is in
@@ -77,6 +79,7 @@ pub fn all(divisor: u64) -> Vec<Case> {
         ..beside_peers(phase, ratio)
     };
     let with_schemes = |phase, ratio| PhaseTarget { ours: SCHEMES, ..own(phase, phase, ratio) };
+    let compressed = |phase, ratio| PhaseTarget { ours: COMPRESSED, ..own(phase, phase, ratio) };
     let (hot_keys, items) = (work("hot-keys", 5_000_000, 64 * MIB), 10 * 8 * MIB / 16);
     let scheme = |label: &&str| {
         contender(
@@ -122,9 +125,20 @@ pub fn all(divisor: u64) -> Vec<Case> {
             ),
             contenders(&(work("readers", 5_000_000, 64 * MIB) + " --threads 1"), &[]),
             vec![
+                own("one reader", "one reader", 0.0),
                 own("two readers", "one reader", 1.8),
+                own("writer alone", "writer alone", 0.0),
                 own("writer beside a reader", "writer alone", 0.8),
             ],
+        ),
+        case(
+            "urls",
+            "URL rows of 60 hosts, with and without compression".into(),
+            rbt(
+                &format!("urls {} {{dir}}", 60_000 / divisor),
+                &[("rbt", ""), (COMPRESSED[0], "--compress")],
+            ),
+            vec![compressed("load", 0.5), compressed("scan", 0.5), compressed(COMPACTED, 0.0)],
         ),
         case(
             "durable-queue",

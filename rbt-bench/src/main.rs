@@ -90,7 +90,10 @@ impl Cli {
         cases.retain(|case| self.wants_workload(&case.name) && !case.contenders.is_empty());
         if !self.full {
             // The targets are set for the full sizes.
-            cases.iter_mut().for_each(|case| case.targets.clear());
+            for case in &mut cases {
+                case.targets.clear();
+                case.phases.iter_mut().for_each(|phase| phase.ratio = None);
+            }
         }
         cases
     }
@@ -125,9 +128,8 @@ fn main() -> Result<()> {
     let mut report = Report { machine: report::describe_machine(), ..Report::default() };
     for (number, case) in (1..).zip(&cases) {
         eprintln!("[{number}/{}] {}: {}", cases.len(), case.name, case.description);
-        if matches!(case.input, Some(Input::RealText { .. } | Input::Words { .. }))
-            && workload::toolchain_docs().is_none()
-        {
+        let is_real_text = matches!(case.input, Some(Input::RealText { .. } | Input::Words { .. }));
+        if (is_real_text || case.name == "urls") && workload::toolchain_docs().is_none() {
             runner.skipped.insert(
                 case.name.clone(),
                 "`rustup component add rust-docs` gives its input".into(),

@@ -122,7 +122,7 @@ pub fn toolchain_docs() -> Option<PathBuf> {
         .find(|docs| docs.is_dir())
 }
 
-fn html_pages(folder: &Path) -> io::Result<Vec<PathBuf>> {
+pub fn html_pages(folder: &Path) -> io::Result<Vec<PathBuf>> {
     let mut pages = Vec::new();
     for entry in fs::read_dir(folder)? {
         match entry?.path() {

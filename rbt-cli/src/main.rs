@@ -1,8 +1,12 @@
 //! The `rbt` command.
 
+#![cfg_attr(fuzzing, no_main, allow(dead_code))]
+
 mod args;
 mod budget;
 mod command;
+#[cfg(any(test, fuzzing))]
+mod fuzz;
 mod input;
 mod interrupt;
 mod output;
@@ -35,6 +39,7 @@ impl From<Stats> for Outcome {
     }
 }
 
+#[cfg(not(fuzzing))]
 fn main() -> ExitCode {
     let cli = Cli::parse_from(args::protect_equals_sign(std::env::args_os()));
     terminal::set_quiet(cli.common.quiet);

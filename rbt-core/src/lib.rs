@@ -56,7 +56,7 @@ pub mod internal {
     pub use crate::dict::fuzz;
     pub use crate::{
         dict::DurableQueue,
-        queue::{RawQueue, Records},
-        store::{Promise, Task, Workers},
+        pool::{Promise, Task, Workers},
+        queue::{RawQueue, Records, ScratchQueue},
     };
 }

@@ -4,7 +4,7 @@ use std::{fmt, sync::Arc};
 
 use rand::{TryRng, rngs::SysRng};
 
-use crate::{Budget, Error, PriorityScheme, Result, disk::Cache, run::CAN_COMPRESS};
+use crate::{Budget, Error, PriorityScheme, Result, disk::Cache, store::CAN_COMPRESS};
 
 const MIN_MEMORY: usize = 256 << 10;
 /// Offsets within a buffer are 32 bits wide.

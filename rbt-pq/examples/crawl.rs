@@ -103,25 +103,54 @@ fn main() -> ExitCode {
         .map_or(ExitCode::from(2), |()| ExitCode::SUCCESS)
 }
 
-#[test]
-fn a_crawl_that_is_cut_off_after_every_commit_ends_as_one_in_memory_does() {
+#[cfg(test)]
+mod tests {
+    use std::{collections::HashSet, env, process, thread, time::Duration};
+
+    use super::*;
+
     const PAGES: u64 = 60_000;
-    let mut seen = std::collections::HashSet::from([url(0)]);
-    let (mut level, mut depth, mut link_count) = (vec![url(0)], -1, 0);
-    while !level.is_empty() {
-        level = level.iter().flat_map(|url| links(url, PAGES)).collect();
-        (depth, link_count) = (depth + 1, link_count + level.len());
-        level.retain(|url| seen.insert(url.clone()));
+
+    fn totals_in_memory() -> String {
+        let mut seen = HashSet::from([url(0)]);
+        let (mut level, mut depth, mut link_count) = (vec![url(0)], -1, 0);
+        while !level.is_empty() {
+            level = level.iter().flat_map(|url| links(url, PAGES)).collect();
+            (depth, link_count) = (depth + 1, link_count + level.len());
+            level.retain(|url| seen.insert(url.clone()));
+        }
+        format!("{PAGES} pages, {link_count} links, depth {depth}")
     }
 
-    let folder = tempfile::tempdir().unwrap();
-    let open = || Crawl::open(&folder.path().join("crawl.rbt"), PAGES).unwrap();
-    while let Some(mut crawl) = Some(open()).filter(|crawl| !crawl.frontier.is_empty()) {
-        crawl.fetch(PAGES_A_COMMIT).and_then(|()| crawl.store.commit()).unwrap();
-        crawl.fetch(3000).unwrap();
+    #[test]
+    #[ignore = "the process that the other test kills"]
+    fn crawl_until_killed() -> Result<(), Box<dyn std::error::Error>> {
+        let Some(store) = env::var_os("CRAWL_STORE") else { return Ok(()) };
+        let mut crawl = Crawl::open(store.as_ref(), PAGES)?;
+        while !crawl.frontier.is_empty() {
+            crawl.fetch(PAGES_A_COMMIT).and_then(|()| crawl.store.commit())?;
+        }
+        Ok(())
     }
-    assert_eq!(
-        open().totals().unwrap(),
-        format!("{PAGES} pages, {link_count} links, depth {depth}")
-    );
+
+    #[test]
+    fn a_crawl_that_is_killed_again_and_again_ends_as_one_in_memory_does()
+    -> Result<(), Box<dyn std::error::Error>> {
+        let folder = tempfile::tempdir()?;
+        let (store, mut crawler) =
+            (folder.path().join("crawl.rbt"), process::Command::new(env::current_exe()?));
+        crawler.arg("--ignored").env("CRAWL_STORE", &store).stdout(process::Stdio::null());
+        // Each lives a little longer, so that the crawl ends on any machine.
+        for life in (0..).map(|kills| Duration::from_millis(3 * kills)) {
+            let mut child = crawler.spawn()?;
+            thread::sleep(life);
+            match child.try_wait()? {
+                Some(status) if status.success() => break,
+                Some(status) => return Err(status.to_string().into()),
+                None => child.kill().and_then(|()| child.wait())?,
+            };
+        }
+        assert_eq!(Crawl::open(&store, PAGES)?.totals()?, totals_in_memory());
+        Ok(())
+    }
 }

@@ -11,7 +11,7 @@
 //! ```
 //!
 //! What exceeds the budget goes to a scratch file that has no name, so it cannot outlive the
-//! process. The features `mmap` and `uring` add those backends, and `serde` adds `Serde` values.
+//! process. The features `mmap` and `uring` add those backends, `lz4` compression, and `serde` adds `Serde` values.
 
 mod options;
 mod queue;
@@ -22,8 +22,8 @@ pub use queue::{PopBelow, PriorityQueue};
 #[cfg(feature = "serde")]
 pub use rbt_core::Serde;
 pub use rbt_core::{
-    Batch, Codec, CodecError, Direction, EncodeAs, Error, Fault, IoBackend, Key, Part, Plain,
-    Progress, Result, Stats,
+    Batch, Budget, Codec, CodecError, Direction, EncodeAs, Error, Fault, IoBackend, Key, Part,
+    Plain, Progress, Result, Stats,
 };
 pub use rbt_io::{Backend, UnknownBackend};
 pub use sorter::{Sorted, Sorter};

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use rbt_core::{IoBackend, Result};
+use rbt_core::{Budget, IoBackend, Result};
 use rbt_io::{Backend, OpenOptions};
 
 /// How to set up a queue or a sorter. Most programs set only [`memory`](Self::memory).
@@ -21,6 +21,18 @@ impl Options {
     /// 512 MiB.
     pub fn memory(self, bytes: usize) -> Self {
         Self { tree: self.tree.memory(bytes), ..self }
+    }
+
+    /// Shares a budget with other queues, sorters and stores, in place of having its own
+    /// [`memory`](Self::memory). Each call then takes a lock, and may write out what another holds.
+    pub fn budget(self, budget: &Budget) -> Self {
+        Self { tree: self.tree.budget(budget), ..self }
+    }
+
+    /// Whether to compress the scratch file with LZ4, which needs the Cargo feature `lz4`. It
+    /// trades time for space. What does not shrink is written as it is.
+    pub fn compress(self, compress: bool) -> Self {
+        Self { tree: self.tree.compress(compress), ..self }
     }
 
     /// The folder of the scratch file: by default `TMPDIR`, or else one that is not in RAM.

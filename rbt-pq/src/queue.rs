@@ -4,7 +4,7 @@ use std::{fmt, marker::PhantomData};
 
 use rbt_core::{
     Codec, EncodeAs, IoBackend, Key, Result, Stats, Store,
-    internal::{DurableQueue, RawQueue},
+    internal::{DurableQueue, RawQueue, ScratchQueue},
 };
 
 use crate::Options;
@@ -25,7 +25,7 @@ pub struct PriorityQueue<K, V = ()> {
 // A scratch queue is not boxed, as that would cost every push and pop a load.
 #[allow(clippy::large_enum_variant)]
 enum Home {
-    Scratch(RawQueue),
+    Scratch(ScratchQueue),
     Store(DurableQueue),
 }
 
@@ -42,7 +42,7 @@ impl<K: Key, V: Codec> PriorityQueue<K, V> {
 
     /// An empty queue over a backend of your own, whose contents it overwrites.
     pub fn with_backend(backend: impl IoBackend + 'static, options: Options) -> Result<Self> {
-        let raw = RawQueue::new::<K, V>(Box::new(backend), &options.tree)?;
+        let raw = ScratchQueue::new::<K, V>(Box::new(backend), &options.tree)?;
         Ok(Self { home: Home::Scratch(raw), types: PhantomData })
     }
 
@@ -141,7 +141,7 @@ impl<K: Key, V: Codec> PriorityQueue<K, V> {
     /// Removes every item and gives back the space. A scratch queue is empty even on an error.
     pub fn clear(&mut self) -> Result<()> {
         match &mut self.home {
-            Home::Scratch(raw) => raw.clear(),
+            Home::Scratch(raw) => raw.with(RawQueue::clear),
             Home::Store(durable) => durable.clear(),
         }
     }
@@ -149,7 +149,7 @@ impl<K: Key, V: Codec> PriorityQueue<K, V> {
     /// I/O counts, and the shape of the tree.
     pub fn stats(&self) -> Stats {
         match &self.home {
-            Home::Scratch(raw) => raw.stats(),
+            Home::Scratch(raw) => raw.look(RawQueue::stats),
             Home::Store(durable) => durable.stats(),
         }
     }
@@ -157,7 +157,7 @@ impl<K: Key, V: Codec> PriorityQueue<K, V> {
     /// Reads the whole tree, and checks its checksums, balance, key order, count and space.
     pub fn verify(&mut self) -> Result<()> {
         match &mut self.home {
-            Home::Scratch(raw) => raw.verify(),
+            Home::Scratch(raw) => raw.with(RawQueue::verify),
             Home::Store(durable) => durable.verify(),
         }
     }
@@ -166,7 +166,7 @@ impl<K: Key, V: Codec> PriorityQueue<K, V> {
 impl Home {
     fn count(&self) -> u64 {
         match self {
-            Self::Scratch(raw) => raw.count(),
+            Self::Scratch(raw) => raw.look(RawQueue::count),
             Self::Store(durable) => durable.count(),
         }
     }

@@ -2,7 +2,10 @@
 
 use std::{fmt, marker::PhantomData};
 
-use rbt_core::{Codec, EncodeAs, IoBackend, Key, Result, Stats, internal::RawQueue};
+use rbt_core::{
+    Codec, EncodeAs, IoBackend, Key, Result, Stats,
+    internal::{RawQueue, ScratchQueue},
+};
 
 use crate::{Options, queue::decode};
 
@@ -18,7 +21,7 @@ use crate::{Options, queue::decode};
 /// # Ok::<(), rbt_pq::Error>(())
 /// ```
 pub struct Sorter<K, V = ()> {
-    raw: RawQueue,
+    raw: ScratchQueue,
     types: PhantomData<fn() -> (K, V)>,
 }
 
@@ -31,7 +34,7 @@ impl<K: Key, V: Codec> Sorter<K, V> {
     /// An empty sorter over a backend of your own, whose contents it overwrites.
     pub fn with_backend(backend: impl IoBackend + 'static, options: Options) -> Result<Self> {
         Ok(Self {
-            raw: RawQueue::new::<K, V>(Box::new(backend), &options.tree)?,
+            raw: ScratchQueue::new::<K, V>(Box::new(backend), &options.tree)?,
             types: PhantomData,
         })
     }
@@ -40,7 +43,7 @@ impl<K: Key, V: Codec> Sorter<K, V> {
     /// follows the size of the output.
     #[must_use]
     pub fn distinct(mut self) -> Self {
-        self.raw.keep_first();
+        self.raw.with(RawQueue::keep_first);
         self
     }
 
@@ -60,7 +63,7 @@ impl<K: Key, V: Codec> Sorter<K, V> {
     /// # Ok::<(), rbt_pq::Error>(())
     /// ```
     pub fn combine(mut self, combine: impl Fn(V, V) -> V + Send + Sync + 'static) -> Result<Self> {
-        self.raw.combine(combine).map(|()| self)
+        self.raw.with(|raw| raw.combine(combine)).map(|()| self)
     }
 
     /// Adds an item. On an error it has not been added, and nothing else is lost.
@@ -86,7 +89,7 @@ impl<K: Key, V: Codec> Sorter<K, V> {
 
     /// The number of items, less those that have been dropped or combined so far.
     pub fn len(&self) -> u64 {
-        self.raw.count()
+        self.raw.look(RawQueue::count)
     }
 
     /// Whether there are no items.
@@ -96,7 +99,7 @@ impl<K: Key, V: Codec> Sorter<K, V> {
 
     /// I/O counts, and the shape of the tree.
     pub fn stats(&self) -> Stats {
-        self.raw.stats()
+        self.raw.look(RawQueue::stats)
     }
 
     /// The items in order of key, equal keys in the order they were pushed.
@@ -106,14 +109,16 @@ impl<K: Key, V: Codec> Sorter<K, V> {
 
     /// For `rbt-cli` alone, which parses and prints on the sorter's threads. Not part of the API.
     #[doc(hidden)]
-    pub fn into_raw(self) -> RawQueue {
-        self.raw
+    pub fn into_raw(self) -> Option<RawQueue> {
+        if let ScratchQueue::Alone(raw) = self.raw { Some(raw) } else { None }
     }
 }
 
 impl<K, V> fmt::Debug for Sorter<K, V> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Sorter").field("len", &self.raw.count()).finish_non_exhaustive()
+        f.debug_struct("Sorter")
+            .field("len", &self.raw.look(RawQueue::count))
+            .finish_non_exhaustive()
     }
 }
 

@@ -1,7 +1,9 @@
 //! `cargo xtask`: the project's chores.
 
 mod frozen;
+mod fuzz;
 mod package;
+mod rocksdb;
 mod stress;
 
 use std::{collections::BTreeSet, env, path::Path};
@@ -11,7 +13,10 @@ use xshell::{Shell, cmd};
 
 const USAGE: &str = "usage: cargo xtask TASK
   bench [ARGS]  measure rbt beside its peers; --help gives the filters
+  rocksdb       compile a release build of RocksDB, for `bench` to use
   ci            formatting, lints, docs, dependencies, frozen files, the tests, the portable code
+  fuzz [SECONDS [TARGET...]]
+                fuzz the format, the codecs, and the parsers of rows and of sort keys
   stress        longer model, crash and fuzz runs, and the budget at 1,000 times its size
   package       package the crates, then install and run the command from them and from git";
 
@@ -21,6 +26,8 @@ fn main() -> Result<()> {
     shell.change_dir(Path::new(env!("CARGO_MANIFEST_DIR")).join(".."));
     match args.split_first().map(|(task, rest)| (task.as_str(), rest)) {
         Some(("bench", args)) => bench(&shell, &invoked_from, args),
+        Some(("rocksdb", [])) => rocksdb::build(&shell),
+        Some(("fuzz", args)) => fuzz::run(&shell, args),
         Some(("ci", [])) => ci(&shell),
         Some(("stress", [])) => stress::run(&shell),
         Some(("package", [])) => package::run(&shell),

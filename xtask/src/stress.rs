@@ -14,9 +14,17 @@ pub fn run(shell: &Shell) -> Result<()> {
         ("RBT_MIX_SEEDS", "40"),
         ("RBT_CRASHES", "1000000"),
         ("RBT_ERROR_SEEDS", "6"),
+        ("RBT_SCHEDULES", "5000"),
         ("RBT_FUZZ_ROUNDS", "100000"),
     ];
-    let tests = ["deep_trees", "any_mix", "a_crash_anywhere", "an_error_at_any_call", "fuzz"];
+    let tests = [
+        "deep_trees",
+        "any_mix",
+        "a_crash_anywhere",
+        "an_error_at_any_call",
+        "fuzz",
+        "no_schedule",
+    ];
     cmd!(shell, "cargo test --workspace -- {tests...} --nocapture").envs(longer).run()?;
     cmd!(shell, "cargo build --release -p rbt-cli").run()?;
     check_memory(shell, 1)

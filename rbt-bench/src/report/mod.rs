@@ -2,6 +2,7 @@
 
 mod charts;
 mod phases;
+mod summary;
 mod tables;
 
 use std::{collections::BTreeMap, fs, path::Path};
@@ -132,8 +133,14 @@ pub fn describe_machine() -> String {
         (field("/proc/cpuinfo", "model name"), field("/proc/meminfo", "MemTotal"));
     let kernel = read("/proc/sys/kernel/osrelease");
     let kernel = kernel.trim().split('-').next().unwrap_or_default();
+    let rocksdb = match crate::engine::release_rocksdb() {
+        Some(_) => "a release build",
+        None => {
+            "the system's, which may have assertions on; `cargo xtask rocksdb` makes a release build"
+        }
+    };
     format!(
-        "{cores} cores of {}, {} of memory, Linux {kernel}",
+        "{cores} cores of {}, {} of memory, Linux {kernel}. RocksDB is {rocksdb}.",
         processor.unwrap_or_default(),
         memory.unwrap_or_default()
     )

@@ -5,7 +5,10 @@ use std::fmt::{self, Write};
 use serde::Serialize;
 
 use super::{Contestant, tables::header};
-use crate::{live::PhaseTarget, worker::SLOWEST_CALL};
+use crate::{
+    live::PhaseTarget,
+    worker::{COMPACTED, SLOWEST_CALL},
+};
 
 #[derive(Serialize)]
 pub(super) struct PhaseResult {
@@ -28,8 +31,9 @@ impl PhaseResult {
     pub fn new(target: &PhaseTarget, contenders: &[Contestant]) -> Self {
         let best = |labels: &[&str], phase: &str| {
             let speed = |one: &Contestant| {
-                median(one, phase)
-                    .map(|figure| if phase == SLOWEST_CALL { figure.recip() } else { figure })
+                median(one, phase).map(|figure| {
+                    if [SLOWEST_CALL, COMPACTED].contains(&phase) { figure.recip() } else { figure }
+                })
             };
             let named = contenders.iter().filter(|one| labels.contains(&&*one.label));
             named

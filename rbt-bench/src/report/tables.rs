@@ -12,6 +12,7 @@ pub fn render(report: &Report) -> Result<String, fmt::Error> {
     report.cases.iter().try_for_each(|case| case_table(&mut text, case))?;
     scheme_tables(&mut text, report)?;
     tenfold_table(&mut text, &report.cases)?;
+    super::summary::table(&mut text, &report.cases)?;
     target_table(&mut text, &report.cases)?;
     for (what, reason) in &report.skipped {
         writeln!(text, "\nSkipped {what}: {reason}")?;

@@ -4,7 +4,7 @@
 use std::io::{self, Read};
 
 use anyhow::{Context, Result, bail, ensure};
-use rbt_core::{Options, Tree};
+use rbt_core::{Options, Tree, merge::Sum};
 
 use super::{Job, Outcome, Slowest};
 use crate::{schemes::with_scheme, workload::mix};
@@ -59,6 +59,17 @@ pub fn probe<const K: usize>(
         bytes.clear();
     }
     Ok(())
+}
+
+/// Adds one to a random key, five times as often as there are keys, and then reads all the sums.
+pub fn count(job: &Job) -> Result<Outcome> {
+    let options = Options::default().memory(job.memory).threads(job.threads);
+    let mut tree = Tree::<u64, u64>::open_merging(job.store_file()?, options, Sum)?;
+    (0..job.count).try_for_each(|step| tree.merge(&mix(mix(!step) % (job.count / 5)), &1))?;
+    tree.commit()?;
+    let add = |digest: u64, (key, sum): (u64, u64)| digest.wrapping_add(key.wrapping_mul(sum));
+    let digest = tree.iter().try_fold(0, |digest, entry| entry.map(|entry| add(digest, entry)))?;
+    Ok(Outcome { digest, ..Outcome::default() }.with_stats(&tree.stats()))
 }
 
 pub fn rbt(job: &Job) -> Result<Outcome> {

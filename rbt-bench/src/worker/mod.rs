@@ -5,6 +5,7 @@ mod live;
 #[cfg(feature = "peers")]
 mod peers;
 mod queue;
+mod text;
 
 use std::{collections::BTreeMap, path::PathBuf, time::Instant};
 
@@ -14,6 +15,7 @@ pub use queue::PATTERNS;
 use rbt_core::{IoBackend, Stats};
 use rbt_io::{Backend, OpenOptions};
 use serde::{Deserialize, Serialize};
+pub use text::COMPACTED;
 
 #[derive(clap::Args)]
 pub struct Job {
@@ -31,6 +33,8 @@ pub struct Job {
     backend: Backend,
     #[arg(long)]
     direct: bool,
+    #[arg(long)]
+    compress: bool,
     #[arg(long, default_value = "uniform")]
     scheme: String,
     /// Entries of 16+100 bytes, not 8+8
@@ -58,6 +62,7 @@ impl Job {
 #[derive(Default, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Outcome {
+    /// A run that leaves it at zero is timed as a whole.
     pub seconds: f64,
     /// Of the output. Every contender must give the same.
     pub digest: u64,
@@ -114,13 +119,19 @@ pub fn run(job: &Job) -> Result<()> {
         (_, work) if live::WORKS.contains(&work) => live::run(job)?,
         ("rbt", work) if PATTERNS.iter().any(|pattern| pattern.0 == work) => queue::rbt_queue(job)?,
         ("rbt", "sort") => queue::rbt_sorter(job)?,
+        ("rbt", "count") => dictionary::count(job)?,
+        ("rbt", "load-text") => text::load(job)?,
+        ("rbt", "apply") => text::apply(job)?,
+        ("rbt", "urls") => text::urls(job)?,
         ("rbt", _) => dictionary::rbt(job)?,
         ("binary-heap", _) => queue::binary_heap(job)?,
         #[cfg(feature = "peers")]
         ("extsort" | "fjall" | "redb" | "lmdb", _) => peers::run(job)?,
         (engine, _) => bail!("no engine `{engine}` is built in"),
     };
-    outcome.seconds = start.elapsed().as_secs_f64();
+    if outcome.seconds == 0.0 {
+        outcome.seconds = start.elapsed().as_secs_f64();
+    }
     println!("{}", serde_json::to_string(&outcome)?);
     Ok(())
 }

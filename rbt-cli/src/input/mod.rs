@@ -92,11 +92,17 @@ impl Inputs {
         self.paths.iter().map(|path| {
             let (name, progress) = (path.display().to_string(), &self.progress);
             if is_stdin(path) {
-                return Ok(Input { name: "stdin".into(), reader: raw_stdin(), progress });
+                return Ok(Input::new("stdin".into(), raw_stdin(), progress));
             }
             let file = interrupt::open(path).with_context(|| format!("cannot read {name}"))?;
-            Ok(Input { name, reader: Box::new(file), progress })
+            Ok(Input::new(name, file, progress))
         })
+    }
+}
+
+impl<'a> Input<'a> {
+    pub fn new(name: String, reader: impl Read + 'static, progress: &'a Progress) -> Self {
+        Self { name, reader: Box::new(reader), progress }
     }
 }
 

@@ -107,7 +107,10 @@ pub struct SortArgs {
     /// Has no effect, as sorting merges nothing
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(2..), help_heading = TUNING)]
     batch_size: Option<u64>,
-    /// Has no effect: the program is not run
+    /// Compress the scratch file with LZ4
+    #[arg(long, value_name = "IGNORED", require_equals = true, help_heading = TUNING)]
+    compress: Option<Option<OsString>>,
+    /// As --compress; the program is not run
     #[arg(long, value_name = "PROGRAM", help_heading = TUNING)]
     compress_program: Option<OsString>,
     #[arg(long, hide = true)]
@@ -178,6 +181,10 @@ impl SortArgs {
             ),
             None => Ok(()),
         }
+    }
+
+    pub fn compresses(&self) -> bool {
+        self.compress.is_some() || self.compress_program.is_some()
     }
 
     pub fn separator(&self) -> Option<u8> {

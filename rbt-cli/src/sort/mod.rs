@@ -21,9 +21,12 @@ use std::{
 
 use anyhow::{Context, Result, ensure};
 pub use args::SortArgs;
+pub use collation::Collation;
+#[cfg(any(test, fuzzing))]
+pub use collation::Workspace;
 use rbt_pq::{Options, Stats};
 
-use self::{collation::Collation, pipeline::Pipeline, value::Value};
+use self::{pipeline::Pipeline, value::Value};
 use crate::{
     Outcome,
     args::Common,
@@ -93,7 +96,7 @@ fn sorter_options(args: &SortArgs, common: &Common, memory: usize) -> Options {
     }
     let threads = args.parallel.or_else(|| available_parallelism().ok()).map_or(1, usize::from);
     let threads = budget::thread_limit(memory).map_or(threads, |limit| limit.min(threads));
-    let options = options.threads(threads);
+    let options = options.threads(threads).compress(args.compresses());
     common.seed.into_iter().fold(options, Options::seed)
 }
 

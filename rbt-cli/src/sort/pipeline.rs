@@ -80,6 +80,7 @@ impl<V: Value> Pipeline<V> {
     ) -> Result<Self> {
         let sorter = Sorter::<Vec<u8>, V>::new(options.memory(memory))?;
         let queue = if is_unique { sorter.distinct() } else { sorter }.into_raw();
+        let queue = queue.context("the sorter shares a budget")?;
         let (threads, (smallest, largest)) = (queue.workers().threads(), BLOCK_SIZES);
         let wanted = if threads > 1 { threads.saturating_add(2) } else { 1 };
         let depth = wanted.min(memory / SHARE / smallest).max(1);

@@ -38,6 +38,10 @@ impl Drop for Newborn {
 }
 
 impl StoreFile {
+    pub fn read(path: &Path, common: &Common, memory: usize) -> Result<Self> {
+        Self::existing(path, common.file_options().read_only(true), memory)
+    }
+
     pub fn existing(path: &Path, file: OpenOptions, memory: usize) -> Result<Self> {
         let (backend, info) = open_file(path, file.create(false))?;
         about(path, info.as_ref().ok_or(Error::NotAStore))?;
@@ -66,9 +70,11 @@ impl StoreFile {
     pub fn chosen(&self, common: &Common) -> Result<Vec<TreeInfo>> {
         let mut trees = self.whole.list();
         if let Some(name) = &common.tree {
-            // It fails as opening would, with the names that there are.
-            about(&self.path, self.whole.nodes(name))?;
             trees.retain(|tree| tree.name == *name);
+            if trees.is_empty() {
+                // It fails as opening does, with the names that there are.
+                about(&self.path, self.whole.nodes(name))?;
+            }
         }
         Ok(trees)
     }

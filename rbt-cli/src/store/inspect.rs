@@ -4,7 +4,7 @@ use std::{fmt::Write, path::Path};
 
 use anyhow::{Context, Result, bail, ensure};
 use indicatif::HumanBytes;
-use rbt_core::{Kind, NodeInfo, Stats, StoreInfo, TreeInfo};
+use rbt_core::{Encoded, Error, Kind, NodeInfo, Stats, StoreInfo, TreeInfo};
 
 use super::{
     StoreFile, about,
@@ -17,7 +17,7 @@ use crate::{
 };
 
 pub fn inspect(path: &Path, picture: Option<&Path>, common: &Common) -> Result<Stats> {
-    let store = StoreFile::existing(path, common.file_options().read_only(true), memory(common)?)?;
+    let store = StoreFile::read(path, common, memory(common)?)?;
     let (info, trees) = (store.info.as_ref().context("not an rbt store")?, store.chosen(common)?);
     // A store of one tree without a name is described as that tree.
     let only = trees.first().filter(|tree| store.whole.list().len() == 1 && tree.name.is_empty());
@@ -66,11 +66,13 @@ fn types(tree: &TreeInfo) -> String {
 
 /// `None` for a queue, and for a tree that only the program with its operator can read.
 fn entries(store: &StoreFile, tree: &TreeInfo) -> Result<Option<String>> {
-    let is_ready_made = |operator: &String| operator.starts_with("rbt.");
-    if tree.kind != Kind::Tree || !tree.merge.as_ref().is_none_or(is_ready_made) {
+    if tree.kind != Kind::Tree {
         return Ok(None);
     }
-    let entries = about(&store.path, store.tree(&tree.name)?.estimate_len())?;
+    let entries = match store.whole.tree::<Encoded, Encoded>(&tree.name) {
+        Err(Error::WrongMerge { .. }) => return Ok(None),
+        opened => about(&store.path, opened.and_then(|mut tree| tree.estimate_len()))?,
+    };
     Ok(Some(match entries.margin {
         0 => entries.count.to_string(),
         margin => format!("about {} (± {margin})", entries.count),

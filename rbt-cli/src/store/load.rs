@@ -13,20 +13,7 @@ pub fn load(args: &LoadArgs, common: &Common) -> Result<Stats> {
     let (memory, inputs) = (memory(common)?, Inputs::new(&args.files)?);
     let mut store = Store::write(&args.store, common, memory, args.compress)?;
     let notation = store.notation(common)?;
-    let format = RowFormat {
-        encoding: args.text.encoding,
-        skipped_lines: args.skip,
-        key: args.key.as_ref(),
-        value: args.value.as_ref(),
-        trims: args.trim,
-        separator: args.field_separator,
-        is_csv: args.csv,
-        has_header: args.header,
-        is_keys_only: args.keys_only,
-        is_hex: common.hex,
-        line_limit: notation.line_limit(memory / 16),
-    };
-    format.check()?;
+    let format = args.row_format(common, notation.line_limit(memory / 16))?;
     let mut uncommitted = 0;
     for input in inputs.open_each() {
         read_rows(input?, format, |key, value| {
@@ -40,4 +27,23 @@ pub fn load(args: &LoadArgs, common: &Common) -> Result<Stats> {
         })?;
     }
     store.finish()
+}
+
+impl LoadArgs {
+    pub fn row_format(&self, common: &Common, line_limit: usize) -> Result<RowFormat<'_>> {
+        let format = RowFormat {
+            encoding: self.text.encoding,
+            skipped_lines: self.skip,
+            key: self.key.as_ref(),
+            value: self.value.as_ref(),
+            trims: self.trim,
+            separator: self.field_separator,
+            is_csv: self.csv,
+            has_header: self.header,
+            is_keys_only: self.keys_only,
+            is_hex: common.hex,
+            line_limit,
+        };
+        format.check().map(|()| format)
+    }
 }

@@ -113,7 +113,7 @@ fn warn_unless(keeps_access: bool, path: &Path) {
 }
 
 pub fn verify(path: &Path, common: &Common) -> Result<Stats> {
-    let store = StoreFile::existing(path, common.file_options().read_only(true), memory(common)?)?;
+    let store = StoreFile::read(path, common, memory(common)?)?;
     store.chosen(common)?;
     let spinner = Progress::spinner("verifying");
     let verified = about(path, store.whole.verify())?;

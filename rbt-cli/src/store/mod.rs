@@ -26,6 +26,8 @@ use open::Store;
 use rbt_adapt::{Bitner, Decay, Seidel};
 use rbt_core::{Options, Uniform};
 pub use read::{get, quantiles, sample, scan};
+#[cfg(any(test, fuzzing))]
+pub use {notation::Notation, request::Request};
 
 use crate::{
     args::{Common, Scheme},

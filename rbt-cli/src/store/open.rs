@@ -25,7 +25,7 @@ impl Store {
     }
 
     fn read_within(path: &Path, common: &Common, memory: usize) -> Result<Self> {
-        let file = StoreFile::existing(path, common.file_options().read_only(true), memory)?;
+        let file = StoreFile::read(path, common, memory)?;
         Self::open(file, common, false)
     }
 

@@ -25,7 +25,7 @@ pub(crate) use space::{Pin, Space};
 
 use self::reserve::Reserve;
 use crate::{
-    Direction, Fault, Part, Result,
+    Direction, Error, Fault, Part, Result,
     backend::IoBuffer,
     budget::Ledger,
     store::{Device, Span},
@@ -44,6 +44,8 @@ pub(crate) struct Disk {
     serial: u64,
     /// Set once a change has failed halfway. Only snapshots can then be read.
     pub is_poisoned: AtomicBool,
+    /// What has poisoned it, if that was in no call of its own.
+    pub untold_failure: Mutex<Option<Error>>,
     /// Whether anything has been added since the last commit. Such work may not use the reserve.
     pub is_growing: AtomicBool,
     space: Mutex<Space>,
@@ -62,6 +64,7 @@ impl Disk {
             cache,
             serial: NEXT.fetch_add(2, Relaxed),
             is_poisoned: AtomicBool::new(false),
+            untold_failure: Mutex::default(),
             is_growing: AtomicBool::new(false),
             space: Mutex::new(Space::new(Blocks::default())),
             reserve: Mutex::new(Reserve::new(largest_job / block_size as u64)),

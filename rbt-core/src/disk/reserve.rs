@@ -51,14 +51,24 @@ impl Reserve {
         (live / 4).min(3 * self.largest_job).max(live / 64).max(8)
     }
 
+    /// With padding, indexes and filters.
+    fn for_unwritten(&self) -> u64 {
+        self.unwritten / 8 * 9
+    }
+
+    /// What one job writes to empty the largest root.
+    fn for_root(&self) -> u64 {
+        self.largest_root / 4 * 5
+    }
+
     /// The length that the file should have. Holes serve for the last two needs.
     fn length(&self, space: &Space) -> u64 {
         let (end, live) = (space.end(), space.live_count());
-        let (wanted, unwritten) = (self.wanted(live), self.unwritten / 8 * 9);
+        let (wanted, unwritten) = (self.wanted(live), self.for_unwritten());
         // Until a checkpoint is safe, the last one holds on to what has been freed.
         let to_commit = (live + space.lent_count() + space.freed).min(end) + unwritten;
         // Most of a small store can be in its root, which one job rewrites.
-        let to_empty_the_root = live + unwritten + self.largest_root / 4 * 5;
+        let to_empty_the_root = live + unwritten + self.for_root();
         (end + wanted).max(to_commit.max(to_empty_the_root) + wanted / 4 * 3)
     }
 }
@@ -140,12 +150,15 @@ impl Disk {
 
     /// Grows the file to hold the reserve, or else checks that the reserve may be used up to `end`.
     fn cover(&self, end: u64, purpose: Purpose) -> Result<()> {
+        if purpose == Purpose::Copy {
+            return Ok(());
+        }
         let mut reserve = lock(&self.reserve);
         let (needed, wanted) = {
             let space = self.space();
             (reserve.length(&space), reserve.wanted(space.live_count()))
         };
-        if purpose == Purpose::Copy || needed <= reserve.file && !reserve.is_tight {
+        if needed <= reserve.file && !reserve.is_tight {
             return Ok(());
         }
         // Growing in steps saves calls. Only the last step on a disk has to be exact.
@@ -155,10 +168,10 @@ impl Disk {
         };
         reserve.is_tight = matches!(grown, Err(Error::DiskFull { .. }));
         // Free blocks lie scattered, so a commit needs more of them than it writes.
-        let for_commit = reserve.unwritten / 8 * 9 + wanted / 2;
+        let for_commit = reserve.for_unwritten() + wanted / 2;
         let kept = match purpose {
             _ if self.is_growing.load(Relaxed) => {
-                wanted.max(for_commit + wanted / 4 + reserve.largest_root / 4 * 5)
+                wanted.max(for_commit + wanted / 4 + reserve.for_root())
             }
             Purpose::Job => for_commit,
             _ => 0,

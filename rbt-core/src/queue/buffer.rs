@@ -61,16 +61,27 @@ pub(crate) enum Place {
 /// Whole records, back to back.
 pub(crate) struct Run {
     pub place: Place,
+    /// More than it takes in its place, if it is packed.
+    bytes: u32,
     records: u32,
 }
 
 impl Run {
     pub fn amount(&self) -> Amount {
-        let bytes = match &self.place {
+        Amount { bytes: self.bytes as usize, records: self.records as usize }
+    }
+
+    /// The bytes that it takes in its place.
+    pub fn size(&self) -> usize {
+        match &self.place {
             Place::Stored(span) => span.len as usize,
             Place::Held(paged) => paged.len(),
-        };
-        Amount { bytes, records: self.records as usize }
+        }
+    }
+
+    /// A held run is packed if its write has failed.
+    pub fn is_packed(&self) -> bool {
+        self.size() < self.bytes as usize
     }
 
     pub fn span(&self) -> Option<Span> {
@@ -146,15 +157,18 @@ impl Runs {
         self.is_combined = false;
         if let Some(last) = self.runs.back_mut()
             && fits(last.amount().plus(amount))
+            && !last.is_packed()
             && let Place::Held(paged) = &mut last.place
         {
             store.pool.append(paged, bytes);
+            last.bytes += bytes.len() as u32;
             last.records += records as u32;
             self.amount = self.amount.plus(amount);
         } else {
             let mut paged = Box::default();
             store.pool.append(&mut paged, bytes);
-            self.push(Run { place: Place::Held(paged), records: records as u32 });
+            let (bytes, records) = (bytes.len() as u32, records as u32);
+            self.push(Run { place: Place::Held(paged), bytes, records });
         }
     }
 
@@ -202,10 +216,12 @@ impl Runs {
     pub fn write_one(&mut self, store: &mut Store) {
         let Some(skip) = self.held_runs.checked_sub(1) else { return };
         let oldest = self.runs.iter_mut().rev().filter(|run| run.span().is_none()).nth(skip);
-        if let Some(Run { place, .. }) = oldest
+        if let Some(Run { place, bytes, .. }) = oldest
             && let Place::Held(paged) = place
         {
-            *place = Place::Stored(store.write_pages(std::mem::take(paged)));
+            let paged = std::mem::take(&mut **paged);
+            let paged = if paged.len() == *bytes as usize { store.pack(paged) } else { paged };
+            *place = Place::Stored(store.write_pages(paged));
         }
         self.held_runs = skip;
     }
@@ -222,13 +238,16 @@ impl Buffer for Runs {
         put_varint(out, self.runs.len() as u64);
         for run in &self.runs {
             run.span().unwrap_or_default().encode(out);
+            put_varint(out, (run.amount().bytes - run.size()) as u64);
             put_varint(out, run.records.into());
         }
     }
 
     fn decode(reader: &mut Reader) -> Option<Self> {
         let run = |r: &mut Reader| {
-            Some(Run { place: Place::Stored(Span::decode(r)?), records: r.varint_as()? })
+            let span = Span::decode(r)?;
+            let bytes = span.len.checked_add(r.varint_as()?)?;
+            Some(Run { place: Place::Stored(span), bytes, records: r.varint_as()? })
         };
         let runs = VecDeque::from(reader.list(run)?);
         let amount = runs.iter().map(Run::amount).fold(Amount::default(), Amount::plus);

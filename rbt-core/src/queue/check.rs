@@ -7,7 +7,7 @@ impl RawQueue {
     /// Reads everything, and checks checksums, balance, key order, counts and space.
     pub fn verify(&mut self) -> Result<()> {
         if !self.has_met_error {
-            self.tree.check_shape(self.plan.limits.fan_out)?;
+            self.tree.check_shape(self.widest)?;
         }
         let mut space = Space::new();
         self.tree.claim_space(&mut space, u64::MAX)?;

@@ -35,7 +35,7 @@ pub(super) struct Combining {
     batches_to_skip: u32,
     is_sifting: bool,
     /// The record that waits for the next leaf.
-    waiting: Vec<u8>,
+    pub waiting: Vec<u8>,
 }
 
 impl Combining {

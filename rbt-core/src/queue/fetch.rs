@@ -1,11 +1,13 @@
 //! Bringing runs into one buffer with one batch of reads. The runs stay where they are, so a
 //! fetch that fails or is abandoned changes nothing.
 
+use std::ops::Range;
+
 use super::buffer::{Amount, Place, Run};
 use crate::{
-    Batch, Direction, Part, Progress, Result,
+    Batch, Direction, Fault, Part, Progress, Result,
     backend::IoBuffer,
-    store::{Device, Span, Store},
+    store::{Device, Span, Store, unpack},
 };
 
 /// Needs no access to the tree, so any thread can run it.
@@ -21,11 +23,13 @@ enum Transfer {
     Started(Progress),
 }
 
-enum Piece {
-    /// To be read to this position in the buffer.
-    Stored(Span, usize),
-    /// Copied here when the fetch was planned.
-    Copied(std::ops::Range<usize>),
+/// A run in the buffer.
+struct Piece {
+    /// Absent if it was copied there when the fetch was planned.
+    span: Option<Span>,
+    stored: Range<usize>,
+    /// The bytes of its records. There is room for them where it lies.
+    len: usize,
 }
 
 impl Fetch {
@@ -42,22 +46,19 @@ impl Fetch {
         let (mut pieces, mut reads, mut amount) = (Vec::new(), Vec::new(), Amount::default());
         let mut at = 0;
         for run in runs {
-            let place = at..at + run.amount().bytes;
             amount = amount.plus(run.amount());
             let stalled = run.span().and_then(|span| store.prepare_read(span.range()));
+            let (span, len) = (run.span().filter(|_| stalled.is_none()), run.amount().bytes);
             match (&run.place, stalled) {
                 (Place::Held(paged), _) => paged.copy_to(&mut buffer[at..]),
-                (_, Some(bytes)) => buffer[place.clone()].copy_from_slice(&bytes),
+                (_, Some(bytes)) => buffer[at..][..bytes.len()].copy_from_slice(&bytes),
                 (Place::Stored(span), None) => {
                     at = at.next_multiple_of(block_size);
-                    reads.push((at, span.offset, padded(run)));
-                    pieces.push(Piece::Stored(*span, at));
-                    at += padded(run);
-                    continue;
+                    reads.push((at, span.offset, run.size().next_multiple_of(block_size)));
                 }
             }
-            at = place.end;
-            pieces.push(Piece::Copied(place));
+            pieces.push(Piece { span, stored: at..at + run.size(), len });
+            at += if span.is_some() { padded(run) } else { len };
         }
         let mut batch = Batch::new(Direction::Read);
         batch.attach(buffer, reads);
@@ -83,14 +84,8 @@ impl Fetch {
         };
         let (mut buffer, mut end) = (batch.into_buffers().pop().unwrap_or_default(), 0);
         let settle = |piece: &Piece| {
-            let range = piece.range();
-            if let Piece::Stored(span, _) = piece {
-                span.verify(&buffer[range.clone()], Part::Block)?;
-            }
-            if range.start != end {
-                buffer.copy_within(range.clone(), end);
-            }
-            end += range.len();
+            piece.settle(&mut buffer, end)?;
+            end += piece.len;
             Ok(())
         };
         let result = result.and_then(|()| self.pieces.iter().try_for_each(settle));
@@ -99,10 +94,18 @@ impl Fetch {
 }
 
 impl Piece {
-    fn range(&self) -> std::ops::Range<usize> {
-        match self {
-            Self::Stored(span, at) => *at..at + span.len as usize,
-            Self::Copied(range) => range.clone(),
+    /// Checks it, and puts its records at `start`.
+    fn settle(&self, buffer: &mut [u8], start: usize) -> Result<()> {
+        let stored = self.stored.clone();
+        self.span.map_or(Ok(()), |span| span.verify(&buffer[stored.clone()], Part::Block))?;
+        if stored.len() < self.len {
+            let (packed, offset) = (buffer[stored].to_vec(), self.span.unwrap_or_default().offset);
+            return unpack(&packed, &mut buffer[start..][..self.len])
+                .ok_or_else(|| Part::Block.damaged(offset, Fault::Malformed));
         }
+        if stored.start != start {
+            buffer.copy_within(stored, start);
+        }
+        Ok(())
     }
 }

@@ -128,6 +128,12 @@ impl Heap {
         &self.arena
     }
 
+    pub fn shrink(&mut self, layout: Layout) {
+        self.compact(layout);
+        self.arena.shrink_to_fit();
+        self.slots.shrink_to_fit();
+    }
+
     /// Keeps only the first records of a heap that has just been compacted.
     pub fn truncate(&mut self, kept: Amount) {
         self.slots.truncate(kept.records);

@@ -8,7 +8,7 @@ use std::{collections::VecDeque, mem};
 use super::{RawQueue, buffer::Amount, distinct::Sighting, lane::Lane};
 use crate::{
     Result,
-    store::{Promise, Task},
+    pool::{Promise, Task},
     tree::{Discipline, NodeId, ROOT, Splitters, empty_root},
 };
 

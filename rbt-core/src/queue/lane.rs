@@ -7,7 +7,7 @@ use std::mem;
 use super::{RawQueue, buffer::Amount, classify::Classifier, plan::WORTH_A_THREAD};
 use crate::{
     backend::IoBuffer,
-    store::{Promise, Task},
+    pool::{Promise, Task},
     tree::NodeId,
 };
 

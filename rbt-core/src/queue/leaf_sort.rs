@@ -1,6 +1,6 @@
 //! Sorting the records of a leaf, on any thread, and merging in those that came late.
 
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use super::{
     buffer::Amount,
@@ -11,6 +11,7 @@ use crate::{
     Result,
     backend::IoBuffer,
     record::{Layout, order::compare, sort::sort_records},
+    sync::lock,
 };
 
 /// Idle buffers of a leaf's size. A sort takes its second only when it runs, so that a queued one
@@ -20,7 +21,7 @@ pub(super) struct Spares(Arc<Mutex<Vec<IoBuffer>>>);
 
 impl Spares {
     pub fn take(&self, len: usize, alignment: usize) -> IoBuffer {
-        let idle = self.0.lock().unwrap_or_else(PoisonError::into_inner).pop();
+        let idle = lock(&self.0).pop();
         let mut buffer = idle.unwrap_or_default();
         buffer.ensure(len, alignment);
         buffer
@@ -28,7 +29,7 @@ impl Spares {
 
     pub fn give_back(&self, buffer: IoBuffer) {
         if !buffer.is_empty() {
-            self.0.lock().unwrap_or_else(PoisonError::into_inner).push(buffer);
+            lock(&self.0).push(buffer);
         }
     }
 }

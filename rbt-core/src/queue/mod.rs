@@ -19,7 +19,10 @@ mod pace;
 mod plan;
 mod push_down;
 mod records;
+mod resize;
 mod sample;
+mod scratch;
+mod shared;
 mod sieve;
 mod sort_ahead;
 mod spill;
@@ -28,20 +31,21 @@ use std::fmt;
 
 use rand::{SeedableRng, rngs::SmallRng};
 
-pub use self::records::Records;
 use self::{
     buffer::Runs, combine::Combining, front::Front, heap::Heap, inbox::Inbox, lane::Lane,
     pace::Pace, plan::Plan, sort_ahead::Sorts,
 };
+pub use self::{records::Records, scratch::ScratchQueue};
 use crate::{
     Codec, EncodeAs, Error, IoBackend, Options, Result, Stats,
     backend::IoBuffer,
+    pool::Workers,
     record::{Layout, Record, sort},
-    store::{Device, Space, Store, Workers},
+    store::{Device, Space, Store},
     tree::{Node, NodeId, ROOT, Skeleton},
 };
 
-/// The queue of encoded records that `rbt-pq` wraps. The per-record methods take the types it was
+/// A queue of encoded records. The per-record methods take the types it was
 /// made for, so that their layout is a constant where they are inlined.
 pub struct RawQueue {
     layout: Layout,
@@ -61,7 +65,7 @@ pub struct RawQueue {
     /// What samples and late records are read into.
     scratch: IoBuffer,
     rng: SmallRng,
-    /// The node after which the next round of writing begins.
+    /// Where the round of the nodes goes on, when pages are next short.
     last_spilled: NodeId,
     /// The leaf that last got a whole batch.
     filling_leaf: NodeId,
@@ -70,6 +74,8 @@ pub struct RawQueue {
     /// The most bytes stored, and the longest the file has been, since space was last given back.
     peak_stored: u64,
     peak_end: u64,
+    /// The greatest fan-out of any plan that it has had.
+    widest: usize,
     is_popping: bool,
     /// An error can leave a node unsplit until it is next emptied.
     has_met_error: bool,
@@ -87,9 +93,10 @@ impl RawQueue {
         if device.is_read_only {
             return Err(Error::ReadOnly);
         }
-        let workers = Workers::new(options.thread_count());
+        let busy = options.budget.as_ref().map(|budget| budget.ledger().busy_threads.clone());
+        let workers = Workers::new(options.thread_count(), busy.unwrap_or_default());
         let plan = Plan::new(options, workers.threads(), device.alignment);
-        let store = Store::new(device, plan.geometry, workers);
+        let store = Store::new(device, plan.geometry, workers, options.compress == Some(true));
         Ok(Self {
             layout,
             overhead: sort::overhead(layout),
@@ -110,6 +117,7 @@ impl RawQueue {
             root_vacancies: 0,
             peak_stored: 0,
             peak_end: 0,
+            widest: plan.limits.fan_out,
             is_popping: false,
             has_met_error: false,
         })

@@ -61,8 +61,11 @@ impl RawQueue {
     }
 
     /// Keeps at most about `weight` of the stretch.
-    fn give_back(&mut self, weight: usize) -> Result<()> {
+    pub(super) fn give_back(&mut self, weight: usize) -> Result<()> {
         let leaf = self.leaf_with_room().inspect_err(|_| self.has_met_error = true)?;
+        // It has the key of the old bound, and so comes after all that is given back.
+        let waiting = self.combining.as_mut().map(|combining| mem::take(&mut combining.waiting));
+        self.prepend(leaf, &waiting.unwrap_or_default());
         self.lower_bound(leaf, weight);
         Ok(())
     }

@@ -30,6 +30,10 @@ impl Pace {
         Self { limit: usize::MAX, smallest, heap_memory, loaded: 0, fullest: 0 }
     }
 
+    pub fn loaded(&self) -> usize {
+        self.loaded
+    }
+
     pub fn limit(&self) -> usize {
         self.limit
     }

@@ -32,6 +32,11 @@ const LOST_ONE_IN: usize = 32;
 /// From this many budgets on, the tables of a deep path and the map of free space count.
 const FAR_BEYOND: u64 = 32;
 
+/// Each child has a page that is partly empty, so it should have a few.
+const PAGES_PER_CHILD: usize = 4;
+/// Under a shared budget, blocks and pages are sized for one part in this many, as they cannot change.
+const USUAL_SHARES: usize = 4;
+
 #[derive(Clone, Copy)]
 pub(super) struct Plan {
     pub geometry: Geometry,
@@ -57,21 +62,40 @@ pub(super) struct Plan {
     /// The longest batch so far. A record longer than a run swells each buffer that it passes.
     longest_batch: usize,
     bookkeeping: usize,
-    memory: usize,
+    pub memory: usize,
+}
+
+fn node_size(options: &Options, memory: usize) -> usize {
+    options.node_size.unwrap_or(usize::MAX).min(memory / 2)
+}
+
+/// More children mean shorter runs, and a table that grows with the square of their number.
+fn fan_out(options: &Options, node: usize) -> usize {
+    options.fan_out.unwrap_or((node >> 12).clamp(8, 256).max(node >> 14).min(512))
 }
 
 impl Plan {
     pub fn new(options: &Options, threads: usize, alignment: usize) -> Self {
-        let memory = options.memory;
-        let node = options.node_size.unwrap_or(usize::MAX).min(memory / 2);
-        // More children mean shorter runs, and a table that grows with the square of their number.
-        let fan_out =
-            options.fan_out.unwrap_or((node >> 12).clamp(8, 256).max(node >> 14).min(512));
+        let memory = options.memory / if options.budget.is_some() { USUAL_SHARES } else { 1 };
+        let node = node_size(options, memory);
         let power_of_two = |bytes: usize| 1 << bytes.max(1).ilog2();
         // Runs are padded to blocks, and a small budget makes short runs.
         let block = power_of_two(node >> 10).clamp(512, 4096).max(alignment.min(4096));
         let block_size = options.block_size.unwrap_or(block);
-        let page_size = power_of_two(node / fan_out / 4).min(32 << 10).max(block_size);
+        let page = node / fan_out(options, node) / PAGES_PER_CHILD;
+        let page_size = power_of_two(page).min(32 << 10).max(block_size);
+        Self::for_share(options, memory, threads, Geometry { block_size, page_size, batch_size: 0 })
+    }
+
+    /// A plan for `memory`, with the blocks and pages of `geometry`.
+    pub fn for_share(options: &Options, memory: usize, threads: usize, geometry: Geometry) -> Self {
+        let node = node_size(options, memory);
+        let fan_out = match (options.fan_out, &options.budget) {
+            (None, Some(_)) => {
+                fan_out(options, node).min(node / geometry.page_size / PAGES_PER_CHILD).max(8)
+            }
+            _ => fan_out(options, node),
+        };
         let tables = match options.node_size {
             Some(node) => node.saturating_mul(64).min(memory) / 24,
             None => memory / 24,
@@ -96,7 +120,7 @@ impl Plan {
         let run = (leaf / 8).min(LARGEST_RUN);
         let lanes = if threads > 1 { threads.saturating_add(1) } else { 1 };
         let mut plan = Self {
-            geometry: Geometry { block_size, page_size, batch_size: (node / 24).min(4 << 20) },
+            geometry: Geometry { batch_size: (node / 24).min(4 << 20), ..geometry },
             limits,
             pool: options.node_size.map_or(memory / 4 * 3, |_| node),
             node,
@@ -142,6 +166,13 @@ impl Plan {
         }
         self.leave_the_rest_to_pages();
         before != self.leaf_buffers
+    }
+
+    /// What records that are too long for its share of a budget add, with `inbox` bytes on their way.
+    pub fn beyond_share(&self, inbox: usize) -> usize {
+        let longest = self.longest_batch.max(inbox);
+        let buffers = BUFFERS_PER_LANE + OTHER_BATCH_BUFFERS + FEWEST_LEAF_BUFFERS;
+        (buffers * longest).saturating_sub(self.memory / 2)
     }
 
     /// The pool only shrinks, as memory that has been used is seldom given back to the system.

@@ -13,7 +13,7 @@ use super::{
 };
 use crate::{
     Result,
-    store::{Promise, Task},
+    pool::{Promise, Task},
     tree::{Discipline, Node, NodeId, ROOT, Skeleton, Splitter},
 };
 

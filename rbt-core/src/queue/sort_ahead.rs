@@ -15,8 +15,8 @@ use super::{
 use crate::{
     Result,
     backend::IoBuffer,
+    pool::{Promise, Task},
     record::sort::{Entry, sort_records},
-    store::{Promise, Task},
     tree::NodeId,
 };
 

@@ -38,6 +38,16 @@ impl RawQueue {
         if store.pool.bytes_lent() > pool { result } else { Ok(()) }
     }
 
+    /// Leaves no page in use.
+    pub(super) fn write_all_held_runs(&mut self) -> Result<()> {
+        self.take_back_stalled_runs();
+        let retried = self.tree.store.retry_writes();
+        self.write_held_runs(0, |_, _| false);
+        let written = self.tree.store.finish_writes();
+        self.tree.store.pool.shrink_to(0);
+        retried.and(written)
+    }
+
     /// Starts writes until at most `target` bytes of pages are held. It goes round the nodes, so
     /// each is met when it has gathered the most, and runs come out long.
     fn write_held_runs(&mut self, target: usize, is_spared: fn(&Self, NodeId) -> bool) {

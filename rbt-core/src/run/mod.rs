@@ -5,7 +5,7 @@
 //! at most one write. A run never changes once it is written.
 
 mod block;
-mod compression;
+
 mod cursor;
 mod filter;
 mod index;
@@ -23,7 +23,7 @@ use std::{
 };
 
 pub(crate) use block::BlockReader;
-pub(crate) use compression::IS_BUILT_IN as CAN_COMPRESS;
+
 pub(crate) use filter::may_contain;
 pub(crate) use index::Index;
 pub(crate) use merge::{Merge, Reading, Window};

@@ -2,7 +2,7 @@
 
 use std::{ops::Range, sync::Arc};
 
-use super::{Effort, Index, compression::decompress};
+use super::{Effort, Index};
 use crate::{
     Fault, Part, Result,
     disk::{Bytes, Chunk, Class, Disk, Pen},
@@ -10,7 +10,7 @@ use crate::{
         order::word,
         wire::{Reader, put_bytes, put_varint},
     },
-    store::Span,
+    store::{Span, decompress},
 };
 
 const INDEX: usize = 0;
@@ -253,8 +253,5 @@ impl Segment {
 
 /// The plain form of the compressed block that was read from `span`.
 pub(super) fn inflated(packed: &[u8], span: Span) -> Result<Vec<u8>> {
-    let mut plain = Vec::new();
-    decompress(packed, &mut plain)
-        .ok_or_else(|| Part::Block.damaged(span.offset, Fault::Malformed))?;
-    Ok(plain)
+    decompress(packed).ok_or_else(|| Part::Block.damaged(span.offset, Fault::Malformed))
 }

@@ -2,10 +2,7 @@
 
 use std::{mem, sync::Arc};
 
-use super::{
-    Context, Run, Segment, block::put_coded_key, compression::Compressor, filter,
-    index::IndexBuilder,
-};
+use super::{Context, Run, Segment, block::put_coded_key, filter, index::IndexBuilder};
 use crate::{
     disk::Pen,
     message::{Action, Format, Message, Tally},
@@ -13,6 +10,7 @@ use crate::{
         order::{common_prefix, separator},
         wire::{Reader, varint_len},
     },
+    store::Compressor,
 };
 
 /// Bounds a filter at 20 KiB, however small the records.

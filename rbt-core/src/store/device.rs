@@ -5,7 +5,7 @@ use std::{
     ops::Range,
     sync::{
         Arc, Mutex, MutexGuard,
-        atomic::{AtomicU64, Ordering::Relaxed},
+        atomic::{AtomicBool, AtomicU64, Ordering::Relaxed},
     },
 };
 
@@ -32,6 +32,7 @@ struct Shared {
     read: Counter,
     written: Counter,
     syncs: AtomicU64,
+    has_failed_to_sync: AtomicBool,
 }
 
 /// Aligned so that counting does not slow down threads that only read the fields beside it.
@@ -63,6 +64,7 @@ impl Device {
                 read: Counter::default(),
                 written: Counter::default(),
                 syncs: AtomicU64::new(0),
+                has_failed_to_sync: AtomicBool::new(false),
             }),
         }
     }
@@ -88,9 +90,16 @@ impl Device {
         reserved.map_err(|error| Error::io("grow the file", error))
     }
 
+    /// Once it has failed it always does. The system may have dropped the writes, and would report
+    /// success to the next caller, who can be on another thread.
     pub fn sync(&self) -> Result<()> {
         self.shared.syncs.fetch_add(1, Relaxed);
-        self.backend().sync().map_err(|error| Error::io("sync", error))
+        let (mut backend, has_failed) = (self.backend(), &self.shared.has_failed_to_sync);
+        let synced = match has_failed.load(Relaxed) {
+            true => Err(io::Error::other("an earlier sync has failed")),
+            false => backend.sync().inspect_err(|_| has_failed.store(true, Relaxed)),
+        };
+        synced.map_err(|error| Error::io("sync", error))
     }
 
     pub fn read_at(&self, offset: u64, buffer: &mut [u8]) -> Result<()> {
@@ -179,5 +188,50 @@ fn read_error(offset: u64, error: io::Error) -> Error {
     match error.kind() {
         io::ErrorKind::UnexpectedEof => Part::File.damaged(offset, Fault::Truncated),
         _ => Error::io("read", error),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Reports a lost write once, as Linux does.
+    struct FailsOnce(bool);
+
+    impl IoBackend for FailsOnce {
+        fn name(&self) -> &str {
+            "fails once"
+        }
+
+        fn size(&mut self) -> io::Result<u64> {
+            Ok(0)
+        }
+
+        fn set_size(&mut self, _: u64) -> io::Result<()> {
+            Ok(())
+        }
+
+        fn read_at(&mut self, _: u64, _: &mut [u8]) -> io::Result<()> {
+            Ok(())
+        }
+
+        fn write_at(&mut self, _: u64, _: &[u8]) -> io::Result<()> {
+            Ok(())
+        }
+
+        fn sync(&mut self) -> io::Result<()> {
+            if std::mem::replace(&mut self.0, true) {
+                Ok(())
+            } else {
+                Err(io::ErrorKind::Other.into())
+            }
+        }
+    }
+
+    #[test]
+    fn a_commit_cannot_miss_the_failure_of_a_sync_on_another_thread() {
+        let device = Device::new(Box::new(FailsOnce(false)));
+        assert!(device.clone().sync().is_err());
+        assert!(matches!(device.sync(), Err(Error::Io { .. })));
     }
 }

@@ -1,23 +1,26 @@
 //! Checksummed, block-aligned storage over a backend. It does not know what the bytes mean.
 
+mod compression;
 mod device;
+mod packing;
 mod pages;
 mod space;
 mod span;
-mod worker;
+
 mod write_behind;
 
 use std::{borrow::Cow, ops::Range};
 
+pub(crate) use compression::{Compressor, IS_BUILT_IN as CAN_COMPRESS, decompress};
 pub(crate) use device::{Device, ReadAhead};
+pub(crate) use packing::unpack;
 pub(crate) use pages::{PagePool, Paged};
 pub(crate) use space::Space;
 #[cfg(any(test, feature = "fuzzing"))]
 pub(crate) use span::IGNORES_CHECKSUMS;
 pub(crate) use span::{Span, is_accepted};
-pub use worker::{Promise, Task, Workers};
 
-use crate::{Part, Result, Stats, backend::IoBuffer};
+use crate::{Part, Result, Stats, backend::IoBuffer, pool::Workers};
 
 /// The sizes a [`Store`] works in.
 #[derive(Clone, Copy)]
@@ -36,13 +39,15 @@ pub(crate) struct Store {
     pub worker: Workers,
     pub block_size: usize,
     page_size: usize,
-    batch_size: usize,
+    pub batch_size: usize,
+    /// Absent if runs are written as they are.
+    packer: Option<packing::Packer>,
     writes: write_behind::Writes,
     read_buffer: IoBuffer,
 }
 
 impl Store {
-    pub fn new(device: Device, geometry: Geometry, worker: Workers) -> Self {
+    pub fn new(device: Device, geometry: Geometry, worker: Workers, compresses: bool) -> Self {
         let Geometry { block_size, page_size, batch_size } = geometry;
         Self {
             pool: PagePool::new(page_size, device.alignment),
@@ -52,6 +57,7 @@ impl Store {
             block_size,
             page_size,
             batch_size,
+            packer: compresses.then(Default::default),
             writes: write_behind::Writes::default(),
             read_buffer: IoBuffer::default(),
         }

@@ -2,8 +2,10 @@
 
 use std::collections::VecDeque;
 
-use super::{Promise, Task, Workers};
-use crate::backend::IoBuffer;
+use crate::{
+    backend::IoBuffer,
+    pool::{Promise, Task, Workers},
+};
 
 /// The first touch of fresh memory costs more than filling it. Once the pool is this large, other
 /// threads take that cost, for this many bytes at a time.
@@ -77,6 +79,7 @@ impl PagePool {
 
     /// Frees idle pages until there are at most `bytes` in all, or none is idle.
     pub fn shrink_to(&mut self, bytes: usize) {
+        self.preparing.retain(|_| bytes > 0);
         self.idle.truncate((bytes / self.page_size).saturating_sub(self.lent));
     }
 

@@ -9,8 +9,11 @@ use std::{
     ops::Range,
 };
 
-use super::{Paged, Promise, Span, Store, Task};
-use crate::{Batch, Direction, Error, Progress, Result};
+use super::{Paged, Span, Store};
+use crate::{
+    Batch, Direction, Error, Progress, Result,
+    pool::{Promise, Task},
+};
 
 #[derive(Default)]
 pub(super) struct Writes {

@@ -167,6 +167,11 @@ impl<B: Buffer> Skeleton<B> {
         table.splitters.memory() + table.children.iter().map(child).sum::<usize>()
     }
 
+    /// The memory of all loaded tables.
+    pub fn memory(&self) -> usize {
+        self.memory_below(ROOT)
+    }
+
     fn memory_below(&self, id: NodeId) -> usize {
         let children = self[id].loaded().into_iter().flat_map(|table| &table.children);
         self.table_memory(id) + children.map(|&child| self.memory_below(child)).sum::<usize>()

@@ -15,3 +15,4 @@ mod sampling;
 mod setup;
 mod sharing;
 mod space;
+mod upgrade;

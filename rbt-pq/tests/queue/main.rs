@@ -7,4 +7,5 @@ mod failures;
 mod mixes;
 mod model;
 mod orders;
+mod sharing;
 mod types;

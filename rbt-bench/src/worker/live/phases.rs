@@ -136,6 +136,17 @@ impl<'a, const K: usize, const V: usize> Phases<'a, K, V> {
         Ok(())
     }
 
+    /// They are few, as each leaves its block in the page cache for the others.
+    fn cold_gets(&mut self) -> Result<()> {
+        let (mut clock, draw) = (Clock::start(self.length), &mut self.draw);
+        let count = draw.entries / 2000;
+        self.engine.read(&mut |session| {
+            (0..count).try_for_each(|_| draw.get(session).map(|()| _ = clock.tick(1)))
+        })?;
+        self.record("get, page cache cold", &clock, clock.rate());
+        Ok(())
+    }
+
     fn commit_every(&mut self, name: &str, count: u64) -> Result<()> {
         let (mut clock, draw) = (Clock::start(self.length), &mut self.draw);
         while clock.tick(0) {
@@ -183,7 +194,7 @@ pub(super) fn mixed<const K: usize, const V: usize>(
         phases.commit_every(name, count)?;
     }
     drop_from_page_cache(&job.folder)?;
-    phases.run(("get, page cache cold", false), Draw::get)?;
+    phases.cold_gets()?;
     Ok(phases.rates)
 }
 

@@ -86,9 +86,8 @@ impl Handle {
             let bell = self.env.waste.bell.clone();
             self.with_store(|core, own| core.keep_edits(own, bell))?;
         }
-        // A failure in another store of the budget has poisoned that one, and is no failure of this call.
-        let disk = &self.core.disk;
-        disk.ledger.relieve().or_else(|error| check_usable(disk).map_err(|_| error))
+        self.core.disk.ledger.relieve();
+        Ok(())
     }
 
     pub fn stats(&self) -> Stats {

@@ -34,7 +34,7 @@ impl Commit {
         }
         let mut log = Log::at_start(header);
         for number in 0..self.records {
-            let body = lock(&self.checkpoint.records)[number].clone();
+            let body = lock(&self.checkpoint.records)[number].0.clone();
             target.write_at(log.room.start, &log.record(&body))?;
             log.pass(&body);
         }

@@ -17,7 +17,6 @@ use crate::{
     Error, Result,
     dict::writer::{Unfinished, Writer, check_writable},
     disk::{Lease, Pen, Purpose},
-    run::tally_of,
 };
 
 /// A log may always grow to so many blocks. Beyond that it stays within an eighth of the store.
@@ -69,9 +68,11 @@ impl Core {
     /// Whether the blocks that the last checkpoint holds on to are needed, or the memory that a
     /// logged commit would: its readers keep what is not in the file, however short memory runs.
     fn needs_checkpoint(&self, state: &State, trees: &Trees) -> bool {
-        let runs = trees.iter().flat_map(|(_, writer)| writer.trunk.root.runs());
-        let unwritten = tally_of(runs.filter(|run| !run.is_written())).bytes;
-        if unwritten > self.plan.memory as u64 / 4 {
+        let unwritten: usize =
+            trees.iter().map(|(_, writer)| writer.trunk.unwritten_memory()).sum();
+        let logged = (state.log.room.start - state.header.log.start) as usize;
+        let share = self.plan.memory / 4 / self.disk.ledger.holder_count().max(1) * trees.len();
+        if unwritten + logged > share.min(self.plan.memory / 4) {
             return true;
         }
         let (is_ill_fitting, space) =
@@ -87,7 +88,7 @@ impl Core {
         disk.device.sync()?;
         log.pass(&body);
         disk.write_at(log.room.start, &log.record(&[]))?;
-        state.checkpoint.add_record(body);
+        state.checkpoint.add_record(body, disk);
         self.finish_commit(state, trees, false);
         Ok(())
     }
@@ -117,7 +118,7 @@ impl Core {
     ) -> Result<()> {
         let disk = &self.disk;
 
-        // Its failure would otherwise go unseen, and the sync below could report success.
+        // If it has failed, its error names the cause.
         state.sync_ahead.take().map_or(Ok(()), |sync| sync.wait())?;
         let savepoints =
             state.savepoints.iter().map(|savepoint| (savepoint.name.clone(), savepoint.span));

@@ -5,8 +5,9 @@
 
 use super::header::HEADERS_END;
 use crate::{
-    Encoded, Kind, MemoryBackend, Options, Result, Store, merge::Append, run::CAN_COMPRESS,
-    store::IGNORES_CHECKSUMS,
+    Encoded, Kind, MemoryBackend, Options, Result, Store,
+    merge::Append,
+    store::{CAN_COMPRESS, IGNORES_CHECKSUMS},
 };
 
 const HEADER: usize = 160;

@@ -15,8 +15,7 @@ use crate::{
         Field, Layout,
         wire::{Reader, put_bytes, put_varint},
     },
-    run::CAN_COMPRESS,
-    store::{Device, Span},
+    store::{CAN_COMPRESS, Device, Span},
 };
 
 const MAGIC: &[u8; 8] = b"\x89RBT\r\n\x1a\n";

@@ -1,6 +1,6 @@
 //! Creating, opening and dropping the trees of a store.
 
-use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+use std::sync::{Arc, Mutex, OnceLock, PoisonError, atomic::Ordering::Relaxed};
 
 use rand::{SeedableRng, rngs::SmallRng};
 
@@ -36,7 +36,8 @@ impl Core {
             compresses: state.header.is_compressed,
         };
         let env = Arc::new(Env { context, plan: self.plan, waste: Default::default() });
-        let crew = Crew::new(self.lane.clone(), self.options.schedule.map(SmallRng::seed_from_u64));
+        let crew =
+            Crew::new(self.workers.clone(), self.options.schedule.map(SmallRng::seed_from_u64));
         let writer = Writer::new(env, root, tree_state, crew, self.longest_log() as usize / 8);
         state
             .members
@@ -92,7 +93,7 @@ impl Core {
         }
         if !writer.trunk.is_awake {
             writer.wake(scheme)?;
-            self.disk.ledger.enrol(Arc::downgrade(&shared) as _);
+            writer.activity.enrol(Arc::downgrade(&shared) as _);
         }
         writer.has_handle = true;
         drop(writer);
@@ -152,10 +153,12 @@ impl Holder for Mutex<Writer> {
         self.try_lock().map_or(0, |writer| writer.memory())
     }
 
-    fn shed(&self) -> Result<()> {
-        match self.try_lock() {
-            Ok(mut writer) if check_usable(writer.trunk.disk()).is_ok() => writer.shed(),
-            _ => Ok(()),
+    fn shed(&self) {
+        if let Ok(mut writer) = self.try_lock()
+            && !writer.trunk.disk().is_poisoned.load(Relaxed)
+            && let Err(cause) = writer.shed()
+        {
+            *lock(&writer.trunk.disk().untold_failure) = Some(cause);
         }
     }
 }

@@ -10,6 +10,8 @@ mod compact;
 pub mod fuzz;
 mod header;
 mod inspect;
+#[cfg(test)]
+mod interleavings;
 mod log;
 mod members;
 mod open;
@@ -36,7 +38,7 @@ use super::{policy::Plan, writer::Writer};
 use crate::{
     Options, Result,
     disk::{Disk, Lease},
-    pool::{Lane, Promise},
+    pool::{Promise, Workers},
     sync::lock,
 };
 
@@ -45,7 +47,7 @@ pub(crate) struct Core {
     pub published: Arc<Published>,
     options: Options,
     plan: Plan,
-    lane: Arc<Lane>,
+    workers: Workers,
     state: Mutex<State>,
 }
 

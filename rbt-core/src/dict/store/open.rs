@@ -17,7 +17,7 @@ use crate::{
         version::{Place, Visit},
     },
     disk::{Blocks, Disk, Lease},
-    pool::Lane,
+    pool::Workers,
     store::Device,
     sync::lock,
 };
@@ -80,11 +80,11 @@ impl Core {
             sync_ahead: None,
             checkpoint: checkpoint.clone(),
         };
-        let (lane, published) = (
-            Lane::new(plan.other_threads(options.thread_count())),
-            Published::before_any(&disk, checkpoint),
-        );
-        let core = Self { disk, published, options, plan, lane, state: Mutex::new(state) };
+        let helpers = plan.other_threads(options.thread_count());
+        let threads = if options.schedule.is_some() { 1 } else { 1 + helpers };
+        let workers = Workers::new(threads, disk.ledger.busy_threads.clone());
+        let published = Published::before_any(&disk, checkpoint);
+        let core = Self { disk, published, options, plan, workers, state: Mutex::new(state) };
         core.load(&mut lock(&core.state), catalog, &headers)?;
         Ok(core)
     }
@@ -128,7 +128,7 @@ impl Core {
                         place.room.start,
                     )?;
                 }
-                state.checkpoint.add_record(body.into());
+                state.checkpoint.add_record(body.into(), disk);
             }
             trees.iter_mut().try_for_each(|(_, writer)| writer.catch_up())?;
             self.publish(state, trees);

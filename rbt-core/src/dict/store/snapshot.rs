@@ -11,10 +11,14 @@ use super::{
 };
 use crate::{
     Error, Result,
+    budget::Charge,
     dict::{Env, version::Node},
     disk::{Disk, Pin},
     sync::lock,
 };
+
+/// So many roots' tables take a tenth of the budget at most.
+const FEW_TREES: usize = 2;
 
 /// What the file would open as, but for its log.
 pub(super) struct Checkpoint {
@@ -23,7 +27,7 @@ pub(super) struct Checkpoint {
     _pin: Pin,
     pub savepoints: Vec<Savepoint>,
     /// The bodies of the records in its log, which the next checkpoint's will overwrite.
-    pub records: Mutex<Vec<Vec<u8>>>,
+    pub records: Mutex<Vec<(Vec<u8>, Charge)>>,
 }
 
 pub(crate) struct Commit {
@@ -43,8 +47,9 @@ impl Checkpoint {
         Self { header, catalog, _pin: pin, savepoints, records: Mutex::default() }
     }
 
-    pub fn add_record(&self, body: Vec<u8>) {
-        lock(&self.records).push(body);
+    pub fn add_record(&self, body: Vec<u8>, disk: &Disk) {
+        let charge = disk.ledger.charge(body.capacity() + 64);
+        lock(&self.records).push((body, charge));
     }
 }
 
@@ -63,8 +68,14 @@ impl Published {
 
 impl Core {
     pub(super) fn publish(&self, state: &State, trees: &Trees) {
+        // Nobody could take a table from a commit, so among many trees the cache has to keep those.
+        let is_crowded = self.disk.ledger.holder_count() > FEW_TREES;
+        let shed = |entry: Entry| match is_crowded {
+            true => Entry { root: entry.root.paged_out(&self.disk), ..entry },
+            false => entry,
+        };
         let commit = Commit {
-            trees: entries(trees).collect(),
+            trees: entries(trees).map(shed).collect(),
             envs: trees.iter().map(|(_, writer)| writer.env().clone()).collect(),
             pin: self.disk.space().pin(),
             checkpoint: state.checkpoint.clone(),

@@ -1,6 +1,9 @@
 //! Giving space back: after a checkpoint, between commits, on request and on closing.
 
-use std::sync::{PoisonError, atomic::Ordering::Release};
+use std::sync::{
+    Arc, PoisonError,
+    atomic::{AtomicBool, Ordering::Release},
+};
 
 use super::{
     Core, State, Trees,
@@ -9,7 +12,7 @@ use super::{
 use crate::{
     Result,
     dict::{policy::Goal, version::Place, writer::Writer},
-    pool::Thread,
+    pool::Task,
 };
 
 /// How often compacting in place moves the tail down. Each round frees room for the next.
@@ -72,26 +75,18 @@ impl Core {
     }
 
     /// A checkpoint that changes no contents, so that what jobs have freed since the last commit
-    /// can be used again. `ring` has it tried once more.
-    pub fn keep_edits(
-        &self,
-        own: Option<&mut Writer>,
-        bell: std::sync::Arc<std::sync::atomic::AtomicBool>,
-    ) -> Result<()> {
+    /// can be used again. If it has to wait for a sync, `bell` is rung when that has ended.
+    pub fn keep_edits(&self, own: Option<&mut Writer>, bell: Arc<AtomicBool>) -> Result<()> {
         self.change(own, |state, trees| {
             if state.is_changed(trees) || state.is_header_stale || state.header.version < VERSION {
                 return Ok(());
             }
             // The caller may be a read, so another thread does the long part of the waiting.
-            if self.lane.width() > 0 && self.options.schedule.is_none() {
+            if self.workers.is_enabled() {
                 let (device, ring) = (self.disk.device.clone(), move || bell.store(true, Release));
-                if !state
-                    .sync_ahead
-                    .get_or_insert_with(|| {
-                        self.lane.start(Thread::Any, move || device.sync(), ring)
-                    })
-                    .is_done()
-                {
+                let start =
+                    || self.workers.spawn_and_tell(Task::Upkeep, move || device.sync(), ring);
+                if !state.sync_ahead.get_or_insert_with(start).is_done() {
                     return Ok(());
                 }
             }

@@ -1,9 +1,6 @@
 //! The jobs of a tree that are under way on other threads.
 
-use std::sync::{
-    Arc,
-    atomic::Ordering::{Relaxed, Release},
-};
+use std::sync::atomic::Ordering::{Relaxed, Release};
 
 use rand::{RngExt, rngs::SmallRng};
 
@@ -11,7 +8,7 @@ use super::agenda::Item;
 use crate::{
     Result,
     dict::job::{Edit, Job},
-    pool::{Lane, Promise, Thread},
+    pool::{Promise, Task, Workers},
     run::KeyRange,
 };
 
@@ -21,7 +18,7 @@ const MOST_JOBS: usize = 6;
 const SMALL_JOB: u64 = 64 << 10;
 
 pub(crate) struct Crew {
-    lane: Arc<Lane>,
+    workers: Workers,
     running: Vec<Running>,
     /// In tests, jobs run and end on the caller's thread, at moments that this chooses.
     script: Option<SmallRng>,
@@ -36,8 +33,8 @@ struct Running {
 }
 
 impl Crew {
-    pub fn new(lane: Arc<Lane>, script: Option<SmallRng>) -> Self {
-        Self { lane, running: Vec::new(), script }
+    pub fn new(workers: Workers, script: Option<SmallRng>) -> Self {
+        Self { workers, running: Vec::new(), script }
     }
 
     pub fn is_idle(&self) -> bool {
@@ -46,7 +43,7 @@ impl Crew {
 
     /// Whether the caller's thread is the only one.
     pub fn is_absent(&self) -> bool {
-        self.lane.width() == 0 && self.script.is_none()
+        !self.workers.is_enabled() && self.script.is_none()
     }
 
     /// Whether nobody will ring the bell when a job ends.
@@ -56,7 +53,7 @@ impl Crew {
 
     /// Each thread has one job in hand and one waiting, so that it goes on between calls.
     pub fn has_room(&self) -> bool {
-        let threads = if self.script.is_some() { 2 } else { self.lane.width() };
+        let threads = if self.script.is_some() { 2 } else { self.workers.threads() - 1 };
         self.running.len() < (2 * threads).min(MOST_JOBS)
     }
 
@@ -77,11 +74,9 @@ impl Crew {
         let claimed_runs = if job.is_at_root() { job.node.pending.len() } else { 0 };
         let (range, bell) = (job.range.clone(), job.env.waste.bell.clone());
         job.env.context.disk.ledger.has_other_threads.store(true, Relaxed);
-        let thread = if job.is_at_root() { Thread::First } else { Thread::Any };
-        let promise = match self.script {
-            Some(_) => Promise::new(move || job.run()),
-            None => self.lane.start(thread, move || job.run(), move || bell.store(true, Release)),
-        };
+        let task = if job.is_at_root() { Task::HeavyUpkeep } else { Task::Upkeep };
+        let promise =
+            self.workers.spawn_and_tell(task, move || job.run(), move || bell.store(true, Release));
         self.running.push(Running { item, range, claimed_runs, promise });
     }
 

@@ -67,6 +67,10 @@ impl Journal {
         self.writes.as_deref()
     }
 
+    pub fn memory(&self) -> usize {
+        self.writes.as_ref().map_or(0, Vec::capacity)
+    }
+
     pub fn restart(&mut self) {
         self.writes = Some(Vec::new());
     }

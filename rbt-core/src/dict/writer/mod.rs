@@ -25,11 +25,12 @@ use self::{ends::Ends, inbox::Inbox, journal::Journal, promote::Promoter, trunk:
 use super::{Env, policy::Goal, read::Lookup, version::Node};
 use crate::{
     Error, Result,
-    budget::Charge,
+    budget::{Activity, Charge},
     disk::{Disk, Pen, Purpose},
     message::{Action, Message, TAG_DELETE, TAG_PUT},
     options::MAX_RECORD,
     record::Layout,
+    sync::lock,
 };
 
 /// The inbox starts this small and doubles, so that an idle tree holds little.
@@ -45,6 +46,7 @@ pub(crate) struct Writer {
     /// Counts rollbacks. What a scan has learnt holds only until the next.
     pub rollbacks: u64,
     pub has_handle: bool,
+    pub activity: Activity,
     inbox: Inbox,
     inbox_limit: usize,
     ends: Ends,
@@ -88,7 +90,12 @@ impl Drop for Unfinished<'_> {
 
 #[inline(always)]
 pub(crate) fn check_usable(disk: &Disk) -> Result<()> {
-    if disk.is_poisoned.load(Relaxed) { Err(Error::Poisoned) } else { Ok(()) }
+    if disk.is_poisoned.load(Relaxed) { Err(poison_of(disk)) } else { Ok(()) }
+}
+
+#[cold]
+fn poison_of(disk: &Disk) -> Error {
+    lock(&disk.untold_failure).take().unwrap_or(Error::Poisoned)
 }
 
 #[inline(always)]
@@ -109,6 +116,7 @@ impl Writer {
         let ends = Ends::new(env.context.layout, env.plan.small_share, &state.bounds);
         Self {
             memory: env.context.disk.ledger.charge(0),
+            activity: Activity::new(&env.context.disk.ledger),
             inbox_limit: FIRST_INBOX.min(env.plan.inbox),
             trunk: Trunk::new(env, root, state.next_ticket, crew),
             state,
@@ -208,12 +216,14 @@ impl Writer {
         self.is_watched = self.ends.is_watching() || promoter.is_some();
         let inbox =
             self.inbox.memory().max(if self.inbox.is_empty() { 0 } else { self.inbox_limit });
-        self.memory.set(inbox + self.ends.memory() + promoter.map_or(0, Promoter::memory));
+        let small = self.ends.memory() + self.journal.memory() + self.lookup.value.capacity();
+        self.memory.set(inbox + small + promoter.map_or(0, Promoter::memory));
     }
 
     /// The memory that [`shed`](Self::shed) would free.
     pub fn memory(&self) -> usize {
-        self.memory.bytes() + self.trunk.root.runs().map(|run| run.held_size()).sum::<usize>()
+        let held: usize = self.trunk.root.runs().map(|run| run.held_size()).sum();
+        self.memory.bytes() + held + self.trunk.root.table_memory()
     }
 
     /// Answers the bell: makes room in the inbox, and sees to the jobs.
@@ -246,6 +256,7 @@ impl Writer {
             return Ok(());
         }
         let layout = self.env().context.layout;
+        self.activity.note_work(self.inbox.weight());
         self.journal.record(layout, &self.inbox.window);
         self.inbox.window.sort(layout);
         self.trunk.append(&self.inbox.window, self.inbox.needs_tags)?;
@@ -277,9 +288,16 @@ impl Writer {
         self.change(|writer| {
             writer.seal()?;
             if !writer.trunk.disk().device.is_read_only {
+                // A job holds on to the runs that it was given.
+                writer.trunk.quiesce()?;
                 writer.trunk.write_out()?;
+                if writer.journal.memory() > 0 {
+                    writer.journal.abandon();
+                }
             }
-            writer.trunk.root = writer.trunk.published();
+            writer.trunk.root = writer.trunk.published().paged_out(writer.trunk.disk());
+            writer.trunk.account();
+            writer.lookup.value = Vec::new();
             (0..2).for_each(|end| writer.ends.give_up(end));
             writer.promoter.iter_mut().for_each(Promoter::clear);
             (writer.inbox, writer.inbox_limit) =

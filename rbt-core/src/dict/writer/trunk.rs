@@ -282,9 +282,18 @@ impl Trunk {
         Ok(())
     }
 
+    fn unwritten_runs(&self) -> usize {
+        self.root.runs().filter(|run| !run.is_written()).map(|run| run.size()).sum()
+    }
+
+    /// The runs and tables that are nowhere else.
+    pub fn unwritten_memory(&self) -> usize {
+        let tables = self.root.branch.stored.map_or_else(|| self.root.table_memory(), |_| 0);
+        self.unwritten_runs() + tables
+    }
+
     pub fn account(&mut self) {
-        let unwritten = self.root.runs().filter(|run| !run.is_written());
-        self.unwritten.set(unwritten.map(|run| run.size() as u64).sum());
+        self.unwritten.set(self.unwritten_runs() as u64);
         self.tables.set(self.root.table_memory() + self.answers.memory());
         self.disk().cache.trim();
     }

@@ -1,19 +1,24 @@
 //! A memory budget, and the account of what is held under it.
 
+mod sharing;
+
 use std::{
     fmt,
     sync::{
-        Arc, Mutex, Weak,
+        Arc,
         atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed},
     },
 };
 
-use crate::{Result, disk::Cache, options::cap_memory, sync::lock};
+pub(crate) use sharing::{Activity, Holder};
 
-/// One memory budget for any number of stores and all that is in them. Clones are the same budget.
+use self::sharing::Holders;
+use crate::{disk::Cache, options::cap_memory, pool::Headcount};
+
+/// One memory budget for any number of stores, scratch queues and sorters. Clones are the same budget.
 ///
-/// Memory goes to whichever is busy: when it runs short, those that hold the most write what they
-/// have to their files, and the stores share one cache.
+/// Memory goes to whichever is busy: when it runs short, the idle ones and then those that hold
+/// the most write what they have to their files. The stores share one cache, and all share their threads.
 ///
 /// ```
 /// use rbt_core::{Budget, MemoryBackend, Options, Tree};
@@ -43,14 +48,6 @@ impl fmt::Debug for Budget {
     }
 }
 
-/// Something that holds memory, and can give it up when asked from any thread.
-pub(crate) trait Holder: Send + Sync {
-    /// Zero while it is busy on another thread.
-    fn sheddable(&self) -> usize;
-
-    fn shed(&self) -> Result<()>;
-}
-
 /// What is held outside the cache. The cache gets the rest.
 pub(crate) struct Ledger {
     limit: usize,
@@ -59,7 +56,8 @@ pub(crate) struct Ledger {
     planned: AtomicUsize,
     /// Set once a job has run on another thread. What that frees stays with its thread.
     pub has_other_threads: AtomicBool,
-    holders: Mutex<Vec<Weak<dyn Holder>>>,
+    pub busy_threads: Headcount,
+    holders: Holders,
 }
 
 /// Bytes that count against a ledger until it is dropped.
@@ -70,8 +68,8 @@ pub(crate) struct Charge {
 
 impl Ledger {
     pub fn new(limit: usize) -> Arc<Self> {
-        let (charged, planned, has_other_threads, holders) = Default::default();
-        Arc::new(Self { limit, charged, planned, has_other_threads, holders })
+        let (charged, planned, has_other_threads, busy_threads, holders) = Default::default();
+        Arc::new(Self { limit, charged, planned, has_other_threads, busy_threads, holders })
     }
 
     pub fn limit(&self) -> usize {
@@ -101,30 +99,6 @@ impl Ledger {
             self.planned.store(charged + step.min(charged), Relaxed);
         }
         charged > planned && step > 0
-    }
-
-    /// Whether so much is held that somebody should give some up.
-    pub fn is_pressed(&self) -> bool {
-        self.charged() > self.limit / 4 * 3
-    }
-
-    pub fn enrol(&self, holder: Weak<dyn Holder>) {
-        let mut holders = lock(&self.holders);
-        holders.retain(|holder| holder.strong_count() > 0);
-        holders.push(holder);
-    }
-
-    /// Has those that hold the most give it up, until there is room again. The caller must hold no
-    /// lock of theirs. One that is alone keeps within the budget by itself.
-    pub fn relieve(&self) -> Result<()> {
-        if !self.is_pressed() {
-            return Ok(());
-        }
-        let mut holders: Vec<_> = lock(&self.holders).iter().filter_map(Weak::upgrade).collect();
-        holders.sort_by_cached_key(|holder| std::cmp::Reverse(holder.sheddable()));
-        let is_alone = holders.len() == 1;
-        let is_short = |_: &Arc<dyn Holder>| !is_alone && self.charged() > self.limit / 8 * 5;
-        holders.into_iter().take_while(is_short).try_for_each(|holder| holder.shed())
     }
 
     pub fn charge(self: &Arc<Self>, bytes: usize) -> Charge {

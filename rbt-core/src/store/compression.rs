@@ -36,14 +36,20 @@ fn pack(plain: &[u8], out: &mut Vec<u8>) -> Option<usize> {
     Some(4 + lz4_flex::block::compress_into(plain, &mut out[4..]).ok()?)
 }
 
-/// Replaces the contents of `out`. `None` means that `packed` is malformed.
-#[cfg(feature = "lz4")]
-pub(crate) fn decompress(packed: &[u8], out: &mut Vec<u8>) -> Option<()> {
-    let (len, packed) = packed.split_first_chunk()?;
+/// The plain form of a block. `None` means that `packed` is malformed.
+pub(crate) fn decompress(packed: &[u8]) -> Option<Vec<u8>> {
+    let len = u32::from_le_bytes(*packed.first_chunk()?) as usize;
     // LZ4 cannot shrink anything further than this.
-    let len = Some(u32::from_le_bytes(*len) as usize).filter(|len| len / 255 <= packed.len())?;
-    out.resize(len, 0);
-    (lz4_flex::block::decompress_into(packed, out).ok()? == len).then_some(())
+    let mut plain = (len / 255 <= packed.len()).then(|| vec![0; len])?;
+    decompress_into(packed, &mut plain).map(|_| plain)
+}
+
+/// As `decompress`, to the start of `out`. Returns the plain length.
+#[cfg(feature = "lz4")]
+pub(super) fn decompress_into(packed: &[u8], out: &mut [u8]) -> Option<usize> {
+    let (len, packed) = packed.split_first_chunk()?;
+    let out = out.get_mut(..u32::from_le_bytes(*len) as usize)?;
+    lz4_flex::block::decompress_into(packed, out).ok().filter(|&len| len == out.len())
 }
 
 #[cfg(not(feature = "lz4"))]
@@ -52,6 +58,6 @@ fn pack(_: &[u8], _: &mut Vec<u8>) -> Option<usize> {
 }
 
 #[cfg(not(feature = "lz4"))]
-pub(crate) fn decompress(_: &[u8], _: &mut Vec<u8>) -> Option<()> {
+pub(super) fn decompress_into(_: &[u8], _: &mut [u8]) -> Option<usize> {
     None
 }

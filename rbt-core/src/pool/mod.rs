@@ -1,0 +1,179 @@
+//! The threads that all queues, sorters and stores of a process share.
+//!
+//! A thread that waits for a job runs queued ones meanwhile. The work therefore balances itself,
+//! and working on one thread, the caller's, needs no special case.
+
+mod promise;
+mod threads;
+
+use std::{
+    fmt,
+    panic::{AssertUnwindSafe, catch_unwind},
+    sync::{
+        Arc, Condvar,
+        atomic::{AtomicBool, AtomicUsize},
+    },
+};
+
+pub use promise::Promise;
+
+use self::{promise::Slot, threads::Pool};
+use crate::sync::lock;
+
+/// What kind of work a job is. An idle thread takes them in this order.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Task {
+    /// Runs in order and one at a time, as a second would only wait for the backend.
+    Write,
+    /// About a millisecond of computing.
+    Short,
+    /// Needs a large buffer, which a waiting thread has only if it waits for such a job.
+    Long,
+    /// Keeps a dictionary in shape. A waiting thread takes none but its own.
+    Upkeep,
+    /// As `Upkeep`, for a job that allocates much. It always gets the same thread, as memory that
+    /// one thread frees is of no use to the others under most allocators.
+    HeavyUpkeep,
+}
+
+/// One user's share of the pool.
+#[derive(Clone)]
+pub struct Workers(Arc<Share>);
+
+/// Counts the pool's threads that work for one budget.
+pub(crate) type Headcount = Arc<AtomicUsize>;
+
+/// Its atomics change only under the pool's lock.
+struct Share {
+    /// The most threads that work beside the caller's.
+    helpers: usize,
+    busy: Headcount,
+    is_writing: AtomicBool,
+    waiters: AtomicUsize,
+    has_finished: Condvar,
+}
+
+impl Workers {
+    /// `threads` includes the caller's. Those who have the same `busy` have their threads in common.
+    pub(crate) fn new(threads: usize, busy: Headcount) -> Self {
+        let (is_writing, waiters, has_finished) = Default::default();
+        Self(Arc::new(Share { helpers: threads - 1, busy, is_writing, waiters, has_finished }))
+    }
+
+    /// The most threads, the caller's included.
+    pub fn threads(&self) -> usize {
+        self.0.helpers + 1
+    }
+
+    /// Whether a job can run while the caller does something else.
+    pub fn is_enabled(&self) -> bool {
+        self.0.helpers > 0
+    }
+
+    /// Queues a job. It runs at the latest when it is waited for.
+    pub fn spawn<T: Send + 'static>(
+        &self,
+        task: Task,
+        job: impl FnOnce() -> T + Send + 'static,
+    ) -> Promise<T> {
+        self.spawn_and_tell(task, job, || ())
+    }
+
+    /// As `spawn`. `tell` runs on the job's thread once its result is there.
+    pub(crate) fn spawn_and_tell<T: Send + 'static>(
+        &self,
+        task: Task,
+        job: impl FnOnce() -> T + Send + 'static,
+        tell: impl FnOnce() + Send + 'static,
+    ) -> Promise<T> {
+        let result = Slot::default();
+        let slot = result.clone();
+        let run = Box::new(move || {
+            let outcome = catch_unwind(AssertUnwindSafe(job));
+            *lock(&slot) = Some(outcome);
+            tell();
+        });
+        Promise::of(result, Pool::add(&self.0, task, run))
+    }
+}
+
+impl fmt::Debug for Workers {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Workers").field(&self.threads()).finish()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::{
+        collections::HashSet,
+        panic::resume_unwind,
+        sync::{Barrier, Mutex, atomic::Ordering::SeqCst},
+        thread,
+    };
+
+    use super::*;
+
+    fn workers(threads: usize) -> Workers {
+        Workers::new(threads, Headcount::default())
+    }
+
+    #[test]
+    fn writes_run_in_order_whichever_is_waited_for() {
+        for threads in [1, 2, 8] {
+            let (workers, log) = (workers(threads), Arc::new(Mutex::new(Vec::new())));
+            let write = |number| {
+                let log = log.clone();
+                workers.spawn(Task::Write, move || lock(&log).push(number))
+            };
+            let promises: Vec<_> = (0..500).map(write).collect();
+            promises.into_iter().rev().for_each(Promise::wait);
+            assert!(lock(&log).iter().copied().eq(0..500));
+        }
+    }
+
+    #[test]
+    fn all_threads_work_at_once_the_waiter_included() {
+        let (workers, barrier) = (workers(16), Arc::new(Barrier::new(16)));
+        let meet = |_| {
+            let barrier = barrier.clone();
+            workers.spawn(Task::Short, move || barrier.wait().is_leader())
+        };
+        let promises: Vec<_> = (0..16).map(meet).collect();
+        assert_eq!(promises.into_iter().map(Promise::wait).filter(|&leads| leads).count(), 1);
+    }
+
+    #[test]
+    fn five_hundred_users_have_a_few_threads_and_one_budget_has_its_own_limit() {
+        let (busy, at_once) = (Headcount::default(), Arc::new(AtomicUsize::new(0)));
+        let start = |_| {
+            let at_once = at_once.clone();
+            Workers::new(3, busy.clone()).spawn(Task::Upkeep, move || {
+                let others = at_once.fetch_add(1, SeqCst);
+                thread::yield_now();
+                at_once.fetch_sub(1, SeqCst);
+                (others, thread::current().id())
+            })
+        };
+        let promises: Vec<_> = (0..500).map(start).collect();
+        let (others, ids): (Vec<_>, HashSet<_>) = promises.into_iter().map(Promise::wait).unzip();
+        assert!(others.iter().all(|&others| others < 3));
+        assert!(ids.len() <= 2 * thread::available_parallelism().unwrap().get().max(3));
+    }
+
+    #[test]
+    fn a_job_that_is_dropped_before_it_begins_never_runs() {
+        let runs = Arc::new(AtomicUsize::new(0));
+        let counted = runs.clone();
+        drop(workers(1).spawn(Task::Short, move || counted.fetch_add(1, SeqCst)));
+        assert_eq!((Arc::strong_count(&runs), runs.load(SeqCst)), (1, 0));
+    }
+
+    #[test]
+    fn a_panic_goes_to_the_waiter_and_the_pool_goes_on() {
+        let workers = workers(2);
+        let failed = workers.spawn(Task::Write, || resume_unwind(Box::new(())));
+        assert!(catch_unwind(AssertUnwindSafe(|| failed.wait())).is_err());
+        assert_eq!(workers.spawn(Task::Write, || 7).wait(), 7);
+    }
+}

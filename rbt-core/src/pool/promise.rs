@@ -1,0 +1,80 @@
+//! A job as its owner holds it.
+
+use std::{
+    fmt,
+    panic::resume_unwind,
+    sync::{Arc, Mutex},
+    thread,
+};
+
+use super::threads::{Pool, Ticket};
+use crate::sync::lock;
+
+pub(super) type Slot<T> = Arc<Mutex<Option<thread::Result<T>>>>;
+
+/// A job, and later its result. Dropping it cancels the job, or waits for it if it has begun.
+pub struct Promise<T> {
+    result: Slot<T>,
+    /// Absent once there is nothing to wait for.
+    ticket: Option<Ticket>,
+}
+
+impl<T> Promise<T> {
+    pub(super) fn of(result: Slot<T>, ticket: Ticket) -> Self {
+        Self { result, ticket: Some(ticket) }
+    }
+
+    /// For a job too small to hand over, which the caller has done itself.
+    pub fn kept(result: T) -> Self {
+        Self { result: Arc::new(Mutex::new(Some(Ok(result)))), ticket: None }
+    }
+
+    pub(crate) fn is_done(&self) -> bool {
+        lock(&self.result).is_some()
+    }
+
+    /// Runs the job on this thread. Returns false if it has already been begun.
+    pub(crate) fn run_here(&self) -> bool {
+        let mut pool = Pool::lock();
+        let job = self.ticket.as_ref().and_then(|ticket| pool.take(ticket));
+        job.map(|job| drop(job.run(pool))).is_some()
+    }
+
+    /// Waits for the job. If it panicked, as a user's backend may, the panic goes on from here.
+    pub fn wait(mut self) -> T {
+        if let Some(ticket) = self.ticket.take().filter(|_| !self.is_done()) {
+            let mut pool = Pool::lock();
+            while !self.is_done() {
+                pool = match pool.take_for_waiter(&ticket) {
+                    Some(job) => job.run(pool),
+                    None => ticket.sleep(pool),
+                };
+            }
+            // A write that has ended here may have let the next take its turn.
+            Pool::wake(pool);
+        }
+        let result = lock(&self.result).take();
+        let result = result.unwrap_or_else(|| Err(Box::new("a job has left no result")));
+        result.unwrap_or_else(|panic| resume_unwind(panic))
+    }
+}
+
+impl<T> Drop for Promise<T> {
+    // A job shares its backend, whose file must be closed when the handle is gone.
+    fn drop(&mut self) {
+        let Some(ticket) = &self.ticket else { return };
+        let mut pool = Pool::lock();
+        let cancelled = pool.take(ticket);
+        while cancelled.is_none() && !self.is_done() {
+            pool = ticket.sleep(pool);
+        }
+        drop(pool);
+        let _result = lock(&self.result).take();
+    }
+}
+
+impl<T> fmt::Debug for Promise<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Promise").finish_non_exhaustive()
+    }
+}

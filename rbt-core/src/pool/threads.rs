@@ -1,0 +1,165 @@
+//! The jobs that wait, and the threads that take them. A thread starts with the first job that finds
+//! none free, and ends when it has been idle for a while.
+//!
+//! Work always goes to the free thread with the lowest number. Allocators keep memory for each
+//! thread, so it should stay with as few as it can.
+
+use std::{
+    collections::VecDeque,
+    mem,
+    sync::{Arc, LazyLock, Mutex, MutexGuard, PoisonError, atomic::Ordering::Relaxed},
+    thread::{self, Thread},
+    time::Duration,
+};
+
+use super::{Share, Task};
+
+const IDLE_TIME: Duration = Duration::from_secs(2);
+
+static POOL: Mutex<Pool> =
+    Mutex::new(Pool { queue: VecDeque::new(), seats: Vec::new(), is_waking: false, jobs_given: 0 });
+static OTHER_CORES: LazyLock<usize> =
+    LazyLock::new(|| thread::available_parallelism().map_or(1, usize::from) - 1);
+
+pub(super) type Locked = MutexGuard<'static, Pool>;
+
+pub(super) struct Pool {
+    queue: VecDeque<Job>,
+    seats: Vec<Seat>,
+    /// Set while a thread is on its way. It wakes the next if there is more to do.
+    is_waking: bool,
+    jobs_given: u64,
+}
+
+enum Seat {
+    Vacant,
+    Idle(Thread),
+    Busy,
+}
+
+/// What a promise knows its job by.
+#[derive(Clone)]
+pub(super) struct Ticket {
+    share: Arc<Share>,
+    task: Task,
+    number: u64,
+}
+
+pub(super) struct Job {
+    ticket: Ticket,
+    run: Box<dyn FnOnce() + Send>,
+}
+
+impl Ticket {
+    fn is_in_turn(&self) -> bool {
+        self.task != Task::Write || !self.share.is_writing.load(Relaxed)
+    }
+
+    fn suits(&self, seat: usize) -> bool {
+        let Share { helpers, busy, .. } = &*self.share;
+        let seats = || if self.task == Task::HeavyUpkeep { 1 } else { *helpers.max(&OTHER_CORES) };
+        busy.load(Relaxed) < *helpers && seat < seats() && self.is_in_turn()
+    }
+
+    /// Sleeps until some job of the same user has ended.
+    pub fn sleep(&self, pool: Locked) -> Locked {
+        self.share.waiters.fetch_add(1, Relaxed);
+        let pool = self.share.has_finished.wait(pool).unwrap_or_else(PoisonError::into_inner);
+        self.share.waiters.fetch_sub(1, Relaxed);
+        pool
+    }
+}
+
+impl Job {
+    /// Lets go of the lock meanwhile.
+    pub fn run(self, pool: Locked) -> Locked {
+        let Ticket { share, task, .. } = self.ticket;
+        share.is_writing.fetch_or(task == Task::Write, Relaxed);
+        Pool::wake(pool);
+        (self.run)();
+        let pool = Pool::lock();
+        share.is_writing.fetch_and(task != Task::Write, Relaxed);
+        if share.waiters.load(Relaxed) > 0 {
+            share.has_finished.notify_all();
+        }
+        pool
+    }
+}
+
+impl Pool {
+    pub fn lock() -> Locked {
+        POOL.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub fn add(share: &Arc<Share>, task: Task, run: Box<dyn FnOnce() + Send>) -> Ticket {
+        let mut pool = Self::lock();
+        pool.jobs_given += 1;
+        let ticket = Ticket { share: share.clone(), task, number: pool.jobs_given };
+        pool.queue.push_back(Job { ticket: ticket.clone(), run });
+        Self::wake(pool);
+        ticket
+    }
+
+    /// Takes the oldest job of the lowest rank, among those that have one.
+    fn take_by<R: Ord>(&mut self, rank: impl Fn(&Ticket) -> Option<R>) -> Option<Job> {
+        let ranked =
+            self.queue.iter().zip(0..).filter_map(|(job, at)| Some((rank(&job.ticket)?, at)));
+        self.queue.remove(ranked.min()?.1)
+    }
+
+    /// The job itself, unless it has been begun.
+    pub fn take(&mut self, wanted: &Ticket) -> Option<Job> {
+        self.take_by(|ticket| (ticket.number == wanted.number).then_some(()))
+    }
+
+    /// What a thread should do while it waits for a job: that job, if it can.
+    pub fn take_for_waiter(&mut self, wanted: &Ticket) -> Option<Job> {
+        let is_queued = self.queue.iter().any(|job| job.ticket.number == wanted.number);
+        self.take_by(|ticket| match ticket.task {
+            _ if !Arc::ptr_eq(&ticket.share, &wanted.share) || !ticket.is_in_turn() => None,
+            Task::Write if wanted.task == Task::Write && is_queued => Some(0),
+            Task::Write => Some(3),
+            _ if ticket.number == wanted.number => Some(0),
+            Task::Short => Some(1),
+            Task::Long if wanted.task == Task::Long => Some(2),
+            _ => None,
+        })
+    }
+
+    /// Unlocks the pool, and has a free thread come if there is a job for it.
+    pub fn wake(mut pool: Locked) {
+        let seat = pool.seats.iter().take_while(|seat| matches!(seat, Seat::Busy)).count();
+        if pool.is_waking || !pool.queue.iter().any(|job| job.ticket.suits(seat)) {
+            return;
+        }
+        if seat == pool.seats.len() {
+            pool.seats.push(Seat::Vacant);
+        }
+        pool.is_waking = true;
+        if let Seat::Idle(thread) = mem::replace(&mut pool.seats[seat], Seat::Busy) {
+            drop(pool);
+            thread.unpark();
+        } else if thread::Builder::new().name("rbt".into()).spawn(move || serve(seat)).is_err() {
+            // The job waits, and whoever needs it runs it.
+            (pool.seats[seat], pool.is_waking) = (Seat::Vacant, false);
+        }
+    }
+}
+
+fn serve(seat: usize) {
+    let mut pool = Pool::lock();
+    while matches!(pool.seats[seat], Seat::Busy) {
+        pool.is_waking = false;
+        while let Some(job) = pool.take_by(|ticket| ticket.suits(seat).then_some(ticket.task)) {
+            let busy = job.ticket.share.busy.clone();
+            busy.fetch_add(1, Relaxed);
+            pool = job.run(pool);
+            busy.fetch_sub(1, Relaxed);
+        }
+        pool.seats[seat] = Seat::Idle(thread::current());
+        Pool::wake(pool);
+        thread::park_timeout(IDLE_TIME);
+        pool = Pool::lock();
+    }
+    pool.seats[seat] = Seat::Vacant;
+}

@@ -1,0 +1,69 @@
+//! Changing the memory that a queue has, while it holds records. An error loses none of them.
+
+use std::mem;
+
+use super::{RawQueue, pace::Pace, plan::Plan};
+use crate::{Options, Result, backend::IoBuffer};
+
+/// A queue holds a record in up to this many places at once: pages, lanes and the sort's buffers.
+const COPIES: usize = 4;
+/// The part of the front that an idle queue keeps, so that a look at its head needs no I/O.
+const RESTING_FRONT: usize = 2 << 10;
+
+impl RawQueue {
+    /// The most that it can take with the records that it has.
+    pub(super) fn memory_needed(&self) -> usize {
+        let store = &self.tree.store;
+        let in_memory = store.pool.bytes_lent() + self.inbox.bytes.len() + self.front.rest.len();
+        let weight = (self.len as usize).saturating_mul(self.overhead).saturating_add(in_memory);
+        let all = match store.space.used() {
+            0 => weight.saturating_add(self.plan.run).saturating_mul(COPIES),
+            _ => usize::MAX,
+        };
+        all.min(self.plan.memory) + self.plan.beyond_share(self.inbox.bytes.len())
+    }
+
+    pub(super) fn memory_at_rest(&self) -> usize {
+        let front = self.front.stretch.len() + self.front.heap.memory();
+        self.tree.store.pool.bytes_lent() + self.tree.memory() + front
+    }
+
+    /// Goes on under a plan for `memory`.
+    pub(super) fn replan(&mut self, options: &Options, memory: usize) -> Result<()> {
+        let plan = Plan::for_share(options, memory, self.workers().threads(), self.plan.geometry);
+        self.drop_buffers(plan.leaf / 2)?;
+        self.widest = self.widest.max(plan.limits.fan_out);
+        (self.plan, self.tree.limits, self.pace) = (plan, plan.limits, Pace::new(&plan));
+        self.tree.store.batch_size = plan.geometry.batch_size;
+        // The root splits now if it is too wide for the pages that are left.
+        self.drain_inbox()?;
+        self.tree.trim_below(plan.limits.table_memory);
+        self.make_pages_available()?;
+        self.tree.store.pool.shrink_to(0);
+        Ok(())
+    }
+
+    /// Writes what it has, and frees its buffers.
+    pub(super) fn shed(&mut self) -> Result<()> {
+        self.drop_buffers(RESTING_FRONT)?;
+        self.tree.trim_below(0);
+        self.write_all_held_runs()
+    }
+
+    /// Frees all but the pages, the tables and `front` bytes of the front.
+    fn drop_buffers(&mut self, front: usize) -> Result<()> {
+        self.drain_inbox()?;
+        self.abandon_sorts(|_| true);
+        if self.front.rest.len() > front || self.front.heap.live_memory() > front {
+            self.give_back(front)?;
+        }
+        let (old, rest) = (mem::take(&mut self.front.stretch), self.front.rest.clone());
+        self.front.stretch = IoBuffer::new(rest.len(), 1);
+        self.front.stretch.copy_from_slice(&old[rest.clone()]);
+        self.front.rest = 0..rest.len();
+        self.front.heap.shrink(self.layout);
+        self.drop_sort_buffers();
+        (self.inbox.bytes, self.idle_lanes, self.scratch, self.room) = Default::default();
+        Ok(())
+    }
+}

@@ -1,0 +1,75 @@
+//! The queue that `rbt-pq` wraps: one with a budget of its own, or one that shares it.
+
+use std::fmt;
+
+use super::{RawQueue, shared::SharedQueue};
+use crate::{Codec, EncodeAs, IoBackend, Options, Result};
+
+/// Its methods are those of [`RawQueue`].
+// The first is not boxed, as that would cost every push and pop a load.
+#[allow(clippy::large_enum_variant, missing_docs)]
+pub enum ScratchQueue {
+    Alone(RawQueue),
+    Shared(SharedQueue),
+}
+
+#[allow(missing_docs)]
+impl ScratchQueue {
+    pub fn new<K: Codec, V: Codec>(backend: Box<dyn IoBackend>, options: &Options) -> Result<Self> {
+        let raw = RawQueue::new::<K, V>(backend, options)?;
+        Ok(match &options.budget {
+            Some(budget) => Self::Shared(SharedQueue::new(raw, options, budget)),
+            None => Self::Alone(raw),
+        })
+    }
+
+    #[inline(always)]
+    pub fn push<K: Codec, V: Codec>(
+        &mut self,
+        key: &(impl EncodeAs<K> + ?Sized),
+        value: &(impl EncodeAs<V> + ?Sized),
+    ) -> Result<()> {
+        match self {
+            Self::Alone(raw) => raw.push::<K, V>(key, value),
+            Self::Shared(shared) => shared.push::<K, V>(key, value),
+        }
+    }
+
+    #[inline(always)]
+    pub fn peek<K: Codec, V: Codec>(&mut self) -> Result<Option<(&[u8], &[u8])>> {
+        match self {
+            Self::Alone(raw) => raw.peek::<K, V>(),
+            Self::Shared(shared) => shared.first::<K, V>(false),
+        }
+    }
+
+    #[inline(always)]
+    pub fn pop<K: Codec, V: Codec>(&mut self) -> Result<Option<(&[u8], &[u8])>> {
+        match self {
+            Self::Alone(raw) => raw.pop::<K, V>(),
+            Self::Shared(shared) => shared.first::<K, V>(true),
+        }
+    }
+
+    /// For the calls that are not made for each record.
+    pub fn with<T>(&mut self, call: impl FnOnce(&mut RawQueue) -> T) -> T {
+        match self {
+            Self::Alone(raw) => call(raw),
+            Self::Shared(shared) => call(&mut shared.lock().raw),
+        }
+    }
+
+    #[inline]
+    pub fn look<T>(&self, call: impl FnOnce(&RawQueue) -> T) -> T {
+        match self {
+            Self::Alone(raw) => call(raw),
+            Self::Shared(shared) => call(&shared.lock().raw),
+        }
+    }
+}
+
+impl fmt::Debug for ScratchQueue {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.look(|raw| raw.fmt(f))
+    }
+}

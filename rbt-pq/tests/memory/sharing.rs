@@ -1,0 +1,135 @@
+//! Sixteen structures under one budget, which take in a dozen times as much between them.
+
+use std::{path::Path, thread};
+
+use rbt_core::{Budget, Result, Store, Tree};
+use rbt_io::Backend;
+use rbt_pq::{PriorityQueue, Sorter};
+
+use crate::{budget, holds, scatter};
+
+type Value = [u8; 40];
+
+enum Structure {
+    Tree(Tree<u64, Value>, Store),
+    Queue(PriorityQueue<u64, Value>, Option<Store>),
+    Sorter(Sorter<u64, Value>),
+}
+
+#[derive(Clone, Copy)]
+enum Kind {
+    Tree,
+    DurableQueue,
+    ScratchQueue,
+    Sorter,
+}
+
+impl Structure {
+    fn step(&mut self, step: u64) -> Result<()> {
+        let (key, value) = (scatter(step), [step as u8; 40]);
+        let store = match self {
+            Self::Tree(tree, store) => {
+                tree.insert(&key, &value)?;
+                assert!(!step.is_multiple_of(64) || tree.contains_key(&scatter(step / 2))?);
+                Some(store)
+            }
+            Self::Queue(queue, store) => {
+                queue.push(key, value)?;
+                assert!(!step.is_multiple_of(8) || queue.pop_min()?.is_some());
+                store.as_mut()
+            }
+            Self::Sorter(sorter) => sorter.push(key, value).map(|()| None)?,
+        };
+        // Some commits are small enough for the log.
+        store
+            .filter(|_| step % 20_000 < 300 && step % 100 == 99)
+            .map_or(Ok(()), |store| store.commit())
+    }
+
+    /// Reads all that it has, and returns the number of items that it was given.
+    fn finish(self, steps: u64) -> Result<u64> {
+        let (mut last, mut count) = (0, 0);
+        let see = |item: Result<(u64, Value)>| {
+            let (key, _) = item?;
+            assert!(std::mem::replace(&mut last, key) <= key);
+            count += 1;
+            Ok(())
+        };
+        let popped = match self {
+            Self::Tree(mut tree, _) => tree.iter().try_for_each(see).map(|()| 0),
+            Self::Queue(mut queue, _) => {
+                queue.pop_below(&u64::MAX).try_for_each(see).map(|()| steps.div_ceil(8))
+            }
+            Self::Sorter(sorter) => sorter.finish().try_for_each(see).map(|()| 0),
+        };
+        popped.map(|popped| popped + count)
+    }
+}
+
+/// They take turns of `burst` steps, on `threads` of the caller's.
+fn sixteen(
+    folder: &Path,
+    kinds: &[Kind],
+    files: usize,
+    (burst, threads): (u64, usize),
+) -> Result<()> {
+    let (steps, budget) = (budget() as u64 / 64, Budget::new(budget()));
+    let open = |number: usize| {
+        let file = rbt_io::open(folder.join(number.to_string()), Backend::Auto)?;
+        Store::open(file, rbt_core::Options::default().budget(&budget))
+    };
+    let stores = (0..files).map(open).collect::<Result<Vec<_>>>()?;
+    let scratch = || rbt_pq::Options::default().budget(&budget).scratch_dir(folder);
+    let create = |number: usize| {
+        let (name, store) = (number.to_string(), || stores[number % files].clone());
+        Ok(match kinds[number % kinds.len()] {
+            Kind::Tree => Structure::Tree(store().tree(&name)?, store()),
+            Kind::DurableQueue => {
+                Structure::Queue(PriorityQueue::open(&store(), &name)?, Some(store()))
+            }
+            Kind::ScratchQueue => Structure::Queue(PriorityQueue::new(scratch())?, None),
+            Kind::Sorter => Structure::Sorter(Sorter::new(scratch())?),
+        })
+    };
+    let work = |first: usize| -> Result<()> {
+        let mut own = (first..first + 16 / threads).map(create).collect::<Result<Vec<_>>>()?;
+        for start in (0..steps).step_by(burst as usize) {
+            for structure in &mut own {
+                (start..steps.min(start + burst)).try_for_each(|step| structure.step(step))?;
+            }
+        }
+        own.into_iter().try_for_each(|one| one.finish(steps).map(|count| assert_eq!(count, steps)))
+    };
+    thread::scope(|scope| {
+        let others: Vec<_> =
+            (1..threads).map(|at| scope.spawn(move || work(at * 16 / threads))).collect();
+        work(0).and(others.into_iter().try_for_each(|other| other.join().unwrap()))
+    })
+}
+
+const ALL: &[Kind] = &[Kind::Tree, Kind::ScratchQueue, Kind::DurableQueue, Kind::Sorter];
+
+#[test]
+fn sixteen_stores() {
+    holds(|folder| sixteen(folder, &[Kind::Tree], 16, (1, 1)));
+}
+
+#[test]
+fn sixteen_trees_and_queues_in_one_store() {
+    holds(|folder| sixteen(folder, &[Kind::Tree, Kind::DurableQueue], 1, (100, 1)));
+}
+
+#[test]
+fn sixteen_scratch_queues_and_sorters() {
+    holds(|folder| sixteen(folder, &[Kind::ScratchQueue, Kind::Sorter], 0, (1, 1)));
+}
+
+#[test]
+fn sixteen_of_all_kinds_that_are_busy_in_turn() {
+    holds(|folder| sixteen(folder, ALL, 4, (budget() as u64 / 128, 1)));
+}
+
+#[test]
+fn sixteen_of_all_kinds_on_four_threads() {
+    holds(|folder| sixteen(folder, ALL, 4, (10, 4)));
+}
