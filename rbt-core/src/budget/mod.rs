@@ -1,5 +1,6 @@
 //! A memory budget, and the account of what is held under it.
 
+mod allocator;
 mod sharing;
 
 use std::{
@@ -10,6 +11,7 @@ use std::{
     },
 };
 
+pub(crate) use allocator::release_free_pages;
 pub(crate) use sharing::{Activity, Holder};
 
 use self::sharing::Holders;

@@ -11,7 +11,7 @@ use std::{
     },
 };
 
-use super::Ledger;
+use super::{Ledger, release_free_pages};
 use crate::sync::lock;
 
 /// Something that holds memory, and can give it up when asked from any thread.
@@ -97,5 +97,6 @@ impl Ledger {
         ranked.sort_by_key(|&(rank, _)| rank);
         let is_short = |_: &_| self.charged() > self.at_ease();
         ranked.into_iter().take_while(is_short).for_each(|(_, holder)| holder.shed());
+release_free_pages();
     }
 }

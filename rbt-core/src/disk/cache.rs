@@ -1,7 +1,8 @@
 //! Tables, indexes, filters and blocks that were read lately. Any number of threads share it.
 //!
 //! It has whatever the rest of the budget leaves at the moment. Room is made among the blocks
-//! first, then the filters, the indexes and the tables, in each class by second chance.
+//! first, then the leaves' filters, the indexes, the other filters and the tables, in each class by
+//! second chance.
 
 use std::{
     any::Any,
@@ -13,6 +14,7 @@ use std::{
     },
 };
 
+use super::Chunk;
 use crate::{budget::Ledger, sync::lock};
 
 /// The map's slot, the queue's, the shared header and the allocator's.
@@ -28,7 +30,20 @@ pub(crate) enum Class {
     Block,
     Filter,
     Index,
-    Table,
+/// Of a run above the leaves. Those are few, and every lookup asks some.
+UpperFilter,
+Table,
+}
+
+const CLASSES: usize = Class::Table as usize + 1;
+
+/// Where a filter is on a key's path.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum FilterPlace {
+ AboveTheLeaves,
+ InALeaf,
+ /// It saves a read only for absent keys, so it is taken only into spare room.
+ Last,
 }
 
 /// What a thing belongs to, and which of its parts it is.
@@ -36,7 +51,7 @@ pub(crate) type CacheKey = (u64, u64);
 
 pub(crate) struct Cache {
     pub ledger: Arc<Ledger>,
-    memory: [AtomicUsize; 4],
+    memory: [AtomicUsize; CLASSES],
     shards: [Shard; SHARDS],
     /// The shard that gave way last.
     hand: AtomicUsize,
@@ -50,7 +65,7 @@ pub(crate) struct Cache {
 /// Aligned so that threads on different shards share no cache line.
 #[derive(Default)]
 #[repr(align(128))]
-struct Shard(Mutex<[Ring; 4]>);
+struct Shard(Mutex<[Ring; CLASSES]>);
 
 #[derive(Default)]
 struct Ring {
@@ -112,7 +127,7 @@ impl Cache {
     }
 
     #[inline]
-    fn shard(&self, key: CacheKey) -> MutexGuard<'_, [Ring; 4]> {
+    fn shard(&self, key: CacheKey) -> MutexGuard<'_, [Ring; CLASSES]> {
         let mixed = (key.0 ^ key.1.rotate_left(17)).wrapping_mul(0xBF58_476D_1CE4_E5B9);
         lock(&self.shards[(mixed >> 40) as usize % SHARDS].0)
     }
@@ -125,7 +140,20 @@ impl Cache {
         entry.item.clone().downcast().ok()
     }
 
-    pub fn insert(
+    /// A filter or a page of a sieve, in either class.
+#[inline]
+pub fn get_filter(&self, key: CacheKey) -> Option<Arc<Chunk>> {
+ let [_, lower, _, upper, _] = &mut *self.shard(key);
+ let entry = lower.entries.get_mut(&key).or_else(|| upper.entries.get_mut(&key))?;
+ entry.is_referenced = true;
+ entry.item.clone().downcast().ok()
+}
+
+pub fn remove_filter(&self, key: CacheKey) {
+ [Class::Filter, Class::UpperFilter].into_iter().for_each(|class| self.remove(class, key));
+}
+
+pub fn insert(
         &self,
         class: Class,
         key: CacheKey,
@@ -184,7 +212,8 @@ impl Cache {
             (Class::Block, self.kept_for_blocks()),
             (Class::Filter, 0),
             (Class::Index, 0),
-            (Class::Table, 0),
+            (Class::UpperFilter, 0),
+(Class::Table, 0),
         ];
         for (class, kept) in kept {
             let mut empty_shards = 0;
@@ -242,13 +271,18 @@ impl Cache {
         missed[checksum as usize % missed.len()].swap(checksum, Relaxed) == checksum
     }
 
-    /// Whether a filter that is not here should be taken in. That of the last run on a key's path
-    /// saves a read only for absent keys, so it is taken only into spare room.
-    pub fn admits_filter(&self, len: usize, is_last: bool) -> bool {
+    /// The class that a filter which is not here should be taken into, if any.
+    pub fn class_for_filter(&self, len: usize, place: FilterPlace) -> Option<Class> {
+        let room = self.ledger.left_for_cache();
+        let upper = self.memory[Class::UpperFilter as usize].load(Relaxed) + len;
+        if place == FilterPlace::AboveTheLeaves && upper < room / 3 {
+            return Some(Class::UpperFilter);
+        }
         // Indexes of the segments still to be met need room too, and so do a few blocks.
-        let reserve = self.ledger.left_for_cache() / if is_last { 4 } else { 16 };
-        len + reserve < self.room_for_blocks()
+        let is_last = place == FilterPlace::Last;
+        let is_admitted = len + room / if is_last { 4 } else { 16 } < self.room_for_blocks()
             || !is_last
-                && self.refused_filters.fetch_add(1, Relaxed).is_multiple_of(FILTER_ADMISSION)
+                && self.refused_filters.fetch_add(1, Relaxed).is_multiple_of(FILTER_ADMISSION);
+        is_admitted.then_some(Class::Filter)
     }
 }

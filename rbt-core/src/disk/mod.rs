@@ -18,7 +18,7 @@ use std::{
 
 pub(crate) use blocks::Blocks;
 pub(crate) use bytes::{Bytes, Chunk};
-pub(crate) use cache::{Cache, CacheKey, Class};
+pub(crate) use cache::{Cache, CacheKey, Class, FilterPlace};
 pub(crate) use pen::{Lease, Pen};
 pub(crate) use reserve::{Purpose, Unwritten};
 pub(crate) use space::{Pin, Space};
@@ -148,7 +148,7 @@ impl Disk {
 
     /// Drops what is cached under the offset of a segment or table.
     fn forget(&self, offset: u64) {
-        for class in [Class::Filter, Class::Index, Class::Table] {
+        for class in [Class::Filter, Class::Index, Class::UpperFilter, Class::Table] {
             self.cache.remove(class, self.cache_key(offset));
         }
     }
@@ -164,7 +164,7 @@ impl Drop for Disk {
     // Blocks age out by themselves, but these would keep other stores' blocks out for ever.
     fn drop(&mut self) {
         if Arc::strong_count(&self.cache) > 1 {
-            self.cache.retain(Class::Filter, |key| key.1 != self.serial && key.1 % 2 == 0);
+            for class in [Class::Filter, Class::UpperFilter] { self.cache.retain(class, |key| key.1 != self.serial && key.1 % 2 == 0); }
             self.cache.retain(Class::Index, |key| key.1 != self.serial);
             self.cache.retain(Class::Table, |key| key.1 != self.serial);
         }

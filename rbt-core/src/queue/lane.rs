@@ -6,7 +6,7 @@ use std::mem;
 
 use super::{RawQueue, buffer::Amount, classify::Classifier, plan::WORTH_A_THREAD};
 use crate::{
-    backend::IoBuffer,
+    backend::IoBuffer, budget::release_free_pages,
     pool::{Promise, Task},
     tree::NodeId,
 };
@@ -84,7 +84,8 @@ impl RawQueue {
     pub(super) fn release_lane(&mut self, mut lane: Lane) {
         lane.pushed.clear();
         if !lane.is_long {
-            self.idle_lanes.push(lane);
-        }
+            return self.idle_lanes.push(lane); }
+drop(lane);
+release_free_pages();
     }
 }

@@ -10,6 +10,7 @@ mod cursor;
 mod filter;
 mod index;
 mod merge;
+mod passes;
 mod probe;
 mod range;
 mod segment;
@@ -100,6 +101,10 @@ const TAGGED: u8 = 1;
 const PREFIX_CODED: u8 = 2;
 const LONG_TALLIES: u8 = 4;
 const SEGMENT_TALLIES: u8 = 8;
+const LONG_KEYS: u8 = 16;
+
+/// Shorter keys take no memory to speak of.
+pub(crate) const LONG_KEY: usize = 2048;
 
 #[derive(Clone, Default)]
 pub(crate) struct Run {
@@ -109,7 +114,9 @@ pub(crate) struct Run {
     pub segment_tallies: Box<[Tally]>,
     pub is_tagged: bool,
     pub is_prefix_coded: bool,
-    /// The same run, without the memory of those segments that can be read from the file.
+/// About the length of its longest key, if that is a [long](LONG_KEY) one; else zero.
+pub longest_key: u32,
+/// The same run, without the memory of those segments that can be read from the file.
     unheld: OnceLock<Arc<Run>>,
 }
 
@@ -212,16 +219,18 @@ impl Run {
             (PREFIX_CODED, self.is_prefix_coded),
             (LONG_TALLIES, is_long),
             (SEGMENT_TALLIES, !self.segment_tallies.is_empty()),
+(LONG_KEYS, self.longest_key > 0),
         ];
         out.push(flags.iter().filter(|(_, is_set)| *is_set).map(|(flag, _)| flag).sum());
         self.tally.encode(out, is_long);
         put_varint(out, self.segments.len() as u64);
         self.segments.iter().for_each(|segment| segment.encode(out, is_long));
         self.segment_tallies.iter().for_each(|tally| tally.encode(out, is_long));
-    }
+if self.longest_key > 0 { put_varint(out, self.longest_key.into()); }
+}
 
     pub fn decode(reader: &mut Reader) -> Option<Self> {
-        let flags = reader.byte().filter(|&flags| flags < 2 * SEGMENT_TALLIES)?;
+        let flags = reader.byte().filter(|&flags| flags < 2 * LONG_KEYS)?;
         let has = |flag: u8| flags & flag != 0;
         let tally = Tally::decode(reader, has(LONG_TALLIES))?;
         let segments = reader.list(|reader| Segment::decode(reader, has(LONG_TALLIES)))?;
@@ -229,6 +238,7 @@ impl Run {
         let tallies = tallied.map(|_| Tally::decode(reader, has(LONG_TALLIES)));
         let run = Self {
             segment_tallies: tallies.collect::<Option<_>>()?,
+longest_key: if has(LONG_KEYS) { reader.varint_as()? } else { 0 },
             segments: segments.into(),
             tally,
             is_tagged: has(TAGGED),

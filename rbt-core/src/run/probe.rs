@@ -5,7 +5,7 @@ use std::{ops::ControlFlow, sync::Arc};
 use super::{Context, Effort, Index, Run, Segment, Sieve, block, filter::Key, segment::inflated};
 use crate::{
     Fault, Part, Result,
-    disk::{Bytes, CacheKey, Chunk, Class, Disk},
+    disk::{Bytes, CacheKey, Chunk, Class, Disk, FilterPlace},
     message::Action,
     store::Span,
 };
@@ -43,12 +43,12 @@ impl<'a> Probe<'a> {
     }
 
     /// Gives `each` the candidates among `runs`, newest first, until it breaks. The runs are
-    /// oldest first, and `is_last` if the lookup ends with them whatever it finds.
+    /// oldest first.
     #[inline]
     pub fn candidates<'r>(
         &mut self,
         (runs, sieve): (&'r [Arc<Run>], Option<&Sieve>),
-        is_last: bool,
+        place: FilterPlace,
         mut each: impl FnMut(Candidate<'r>, &mut Self) -> Result<ControlFlow<()>>,
     ) -> Result<ControlFlow<()>> {
         let (disk, mut page) = (&*self.context.disk, None);
@@ -57,11 +57,11 @@ impl<'a> Probe<'a> {
             let segment = &run.segments[number];
             self.effort.0 += Effort::FILTER;
             if let Some(sieve) = sieve.filter(|sieve| page.is_none() && age < sieve.runs()) {
-                page = Some(sieve.page_for(self.hash, disk, &mut self.effort)?);
+                page = Some(sieve.page_for(self.hash, place, disk, &mut self.effort)?);
             }
             let passes = match &page {
                 Some(page) => page.passes(self.hash, (age, run), number),
-                None => self.passes_filter(segment, is_last)?,
+                None => self.passes_filter(segment, place)?,
             };
             if passes {
                 let index = segment.index(disk, true, &mut self.effort)?;
@@ -76,7 +76,7 @@ impl<'a> Probe<'a> {
     }
 
     #[inline]
-    fn passes_filter(&mut self, segment: &Segment, is_last: bool) -> Result<bool> {
+    fn passes_filter(&mut self, segment: &Segment, place: FilterPlace) -> Result<bool> {
         let (disk, span, hash) = (&*self.context.disk, segment.filter_span(), self.hash);
         let passes = |filter: &[u8]| hash.is_in(hash.cell_in(filter));
         if let Some(held) = segment.held_part(span) {
@@ -84,20 +84,18 @@ impl<'a> Probe<'a> {
         }
         self.effort.0 += 4 * Effort::FILTER;
         if let Some(cached) =
-            disk.cache.get::<Chunk>(Class::Filter, disk.cache_key(segment.offset()))
+            disk.cache.get_filter(disk.cache_key(segment.offset()))
         {
             return Ok(passes(&cached));
         }
-        let is_admitted = disk.cache.admits_filter(span.len as usize, is_last);
-        if !is_admitted && (is_last || span.len > SMALL_FILTER) {
+        let class = disk.cache.class_for_filter(span.len as usize, place);
+if class.is_none() && (place == FilterPlace::Last || span.len > SMALL_FILTER) {
             // A segment of searches alone has no filter.
             return Ok(span.len > 0);
         }
         let filter = Chunk::new(segment.read_filter(disk)?);
         self.effort.add_read(span.len);
-        if is_admitted {
-            disk.cache.insert(
-                Class::Filter,
+        if let Some(class) = class { disk.cache.insert(class,
                 disk.cache_key(segment.offset()),
                 filter.clone(),
                 filter.len(),

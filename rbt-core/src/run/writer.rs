@@ -2,7 +2,7 @@
 
 use std::{mem, sync::Arc};
 
-use super::{Context, Run, Segment, block::put_coded_key, filter, index::IndexBuilder};
+use super::{Context, LONG_KEY, Run, Segment, block::put_coded_key, filter, index::IndexBuilder};
 use crate::{
     disk::Pen,
     message::{Action, Format, Message, Tally},
@@ -39,6 +39,8 @@ pub(crate) struct RunWriter {
     compressor: Option<Compressor>,
     parts: Vec<(Segment, Tally)>,
     bytes_before: u64,
+/// Of those that begin a block, which is where a long one is first met.
+longest_key: usize,
     segment: OpenSegment,
 }
 
@@ -70,6 +72,7 @@ impl RunWriter {
             compressor: (context.compresses && !style.is_held).then(Compressor::default),
             parts: Vec::new(),
             bytes_before: 0,
+longest_key: 0,
             segment: OpenSegment::default(),
         }
     }
@@ -144,8 +147,9 @@ impl RunWriter {
     /// Closes the open block, and perhaps the segment, before `key`.
     #[inline(never)]
     fn next_block(&mut self, pen: &mut Pen, key: &[u8]) {
-        let separator = self.separator_before(key);
-        if self.segment.data.is_empty() {
+        self.longest_key = self.longest_key.max(key.len());
+let separator = self.separator_before(key);
+if self.segment.data.is_empty() {
             self.segment.first.get_or_insert_with(|| separator.into());
         } else {
             self.close_block();
@@ -225,6 +229,8 @@ impl RunWriter {
         }
         (self.bytes_before, self.segment.first) = (0, None);
         let Style { is_tagged, is_prefix_coded, .. } = self.style;
-        Run { is_tagged, is_prefix_coded, ..Run::default() }.of_parts(mem::take(&mut self.parts))
+        let longest_key = Some(mem::take(&mut self.longest_key)).filter(|&len| len >= LONG_KEY);
+let longest_key = longest_key.unwrap_or(0) as u32;
+Run { is_tagged, is_prefix_coded, longest_key, ..Run::default() }.of_parts(mem::take(&mut self.parts))
     }
 }

@@ -78,6 +78,8 @@ impl Work {
         let (new, mut parts) = (writer.finish(&mut self.pen), run.parts().unwrap_or_default());
         let stretch = stretch.start..stretch.end.min(parts.len());
         parts.splice(stretch, new.parts().unwrap_or_default());
-        Ok(run.of_parts(parts).into())
+        let mut spliced = run.of_parts(parts);
+spliced.longest_key = run.longest_key.max(new.longest_key);
+Ok(spliced.into())
     }
 }

@@ -135,7 +135,7 @@ impl Work {
         let (range, chunk_size) = (KeyRange::default(), self.env.plan.chunk_size(runs.len()));
         let first_ticket = self.first_ticket;
         let reading = Reading { range, is_reverse: false, first_ticket, is_long: true, chunk_size };
-        Merge::new(self.env.context.layout, runs.iter().cloned(), reading)
+        Merge::new(&self.env.context, runs.iter(), reading)
     }
 
     /// One run for `runs`, which follow one another in a node.

@@ -10,7 +10,7 @@ use crate::{
 };
 
 /// A lookup reads the filter of each run that the sieve does not cover, so these stay under this.
-const UNSIFTED_RUNS: usize = 3;
+const UNSIFTED_RUNS: usize = 4;
 /// A leaf is rewritten when one part in this many is dead. The parts that live then pay twice.
 const DEAD_IN_A_LEAF: u64 = 3;
 /// Each level above adds its share of dead bytes to the leaves', so that share is smaller.

@@ -12,7 +12,7 @@ use crate::{
     Error, Result,
     message::{Tally, drawn},
     options::MAX_RECORD,
-    run::{Context, Style},
+    run::{Context, LONG_KEY, Style},
     tree::Limits,
 };
 
@@ -150,10 +150,12 @@ impl Plan {
     pub fn style(&self, context: &Context, input: Tally, is_in_root: bool) -> Style {
         // A root that was written under a larger budget may not fit this one.
         let is_held = is_in_root && input.bytes <= 3 * self.root_limit();
-        let segment = if is_held { self.node / 256 } else { (self.node / 8).min(256 << 10) };
+        let is_long = input.put_bytes >= LONG_KEY as u64 * input.writes().max(1);
+let segment = if is_held { self.node / 256 } else { (self.node / 8).min(256 << 10) };
         Style {
             is_tagged: input.needs_tags(),
-            is_prefix_coded: context.layout.key.0.is_none() && !is_held,
+            // The root is searched faster without, but long keys would fill it with their prefixes.
+is_prefix_coded: context.layout.key.0.is_none() && (!is_held || is_long),
             is_held,
             segment_size: segment.max(8 * self.block_size) as usize,
         }

@@ -6,7 +6,7 @@ use super::ReadOnly;
 use crate::{
     Part, Result,
     dict::{Env, version::Node},
-    message::{Action, Fold, Format, Message},
+    disk::FilterPlace, message::{Action, Fold, Format, Message},
     record::{Layout, wire::Reader},
     run::{Candidate, Effort, Probe},
 };
@@ -56,12 +56,14 @@ pub(super) fn descend(
         let pending = &node.pending[..older.min(node.pending.len())];
         probe.effort = Effort::default();
         let mut visit = |candidate, probe: &mut Probe| visitor.candidate(candidate, probe);
-        let flow = probe.candidates((pending, node.sieve.as_deref()), false, &mut visit)?;
+        let place = if node.is_leaf() { FilterPlace::InALeaf } else { FilterPlace::AboveTheLeaves };
+let flow = probe.candidates((pending, node.sieve.as_deref()), place, &mut visit)?;
         let (effort, is_home) = (probe.effort, drawn >= node.floor_for(key));
         let may_rest_here = is_home || node.residents.run.tally.raised > 0;
         let residents = (slice::from_ref(&node.residents.run), None);
-        let is_done = flow.is_break()
-            || may_rest_here && probe.candidates(residents, is_home, &mut visit)?.is_break()
+        let place = if is_home { FilterPlace::Last } else { place };
+let is_done = flow.is_break()
+            || may_rest_here && probe.candidates(residents, place, &mut visit)?.is_break()
             || is_home;
         visitor.leave(node, depth, effort);
         if is_done {

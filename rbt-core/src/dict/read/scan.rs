@@ -197,8 +197,8 @@ impl Scan {
         let (key, chunk_size) = (range.lower.clone(), env.plan.chunk_size(count));
         let Self { is_reverse, is_long, .. } = *self;
         let reading = Reading { range, is_reverse, first_ticket: u64::MAX, is_long, chunk_size };
-        let runs = path.iter().flat_map(|(node, _)| node.runs()).cloned();
-        let mut leaf = Leaf { merge: Merge::new(env.context.layout, runs, reading), path, key };
+        let runs = path.iter().flat_map(|(node, _)| node.runs());
+        let mut leaf = Leaf { merge: Merge::new(&env.context, runs, reading), path, key };
         if self.is_reporting && !is_long {
             let mut efforts = [Effort::default(); DEEPEST];
             let (merge, path) = (&mut leaf.merge, &leaf.path);

@@ -122,7 +122,7 @@ impl Node {
     }
 
     /// Oldest first.
-    pub fn runs(&self) -> impl DoubleEndedIterator<Item = &Arc<Run>> {
+    pub fn runs(&self) -> impl DoubleEndedIterator<Item = &Arc<Run>> + Clone {
         std::iter::once(&self.residents.run).chain(&self.pending)
     }
 
