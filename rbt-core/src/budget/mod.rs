@@ -58,6 +58,8 @@ pub(crate) struct Ledger {
     planned: AtomicUsize,
     /// Set once a job has run on another thread. What that frees stays with its thread.
     pub has_other_threads: AtomicBool,
+    /// Without one the charges stand still, and the cache need not leave them room to grow.
+    pub has_writer: AtomicBool,
     pub busy_threads: Headcount,
     holders: Holders,
 }
@@ -70,8 +72,17 @@ pub(crate) struct Charge {
 
 impl Ledger {
     pub fn new(limit: usize) -> Arc<Self> {
-        let (charged, planned, has_other_threads, busy_threads, holders) = Default::default();
-        Arc::new(Self { limit, charged, planned, has_other_threads, busy_threads, holders })
+        let (charged, planned, has_other_threads, has_writer, busy_threads, holders) =
+            Default::default();
+        Arc::new(Self {
+            limit,
+            charged,
+            planned,
+            has_other_threads,
+            has_writer,
+            busy_threads,
+            holders,
+        })
     }
 
     pub fn limit(&self) -> usize {
@@ -96,7 +107,8 @@ impl Ledger {
     pub fn plan_anew(&self) -> bool {
         let (charged, planned) = (self.charged(), self.planned.load(Relaxed));
         // The holes in so small a heap come to little, and its cache has nothing to spare.
-        let step = if self.limit < 4 << 20 { 0 } else { self.limit / 8 };
+        let step =
+            if self.limit < 4 << 20 || !self.has_writer.load(Relaxed) { 0 } else { self.limit / 8 };
         if charged > planned || charged + 2 * step < planned {
             self.planned.store(charged + step.min(charged), Relaxed);
         }

@@ -49,6 +49,7 @@ impl Activity {
     }
 
     pub fn note_work(&self, bytes: usize) {
+        self.ledger.has_writer.store(true, Relaxed);
         let now = self.ledger.holders.clock.fetch_add(bytes as u64, Relaxed) + bytes as u64;
         self.busy_until.store(now + self.ledger.limit as u64, Relaxed);
     }
@@ -97,6 +98,6 @@ impl Ledger {
         ranked.sort_by_key(|&(rank, _)| rank);
         let is_short = |_: &_| self.charged() > self.at_ease();
         ranked.into_iter().take_while(is_short).for_each(|(_, holder)| holder.shed());
-release_free_pages();
+        release_free_pages();
     }
 }

@@ -1,7 +1,7 @@
 //! Tables, indexes, filters and blocks that were read lately. Any number of threads share it.
 //!
 //! It has whatever the rest of the budget leaves at the moment. Room is made among the blocks
-//! first, then the leaves' filters, the indexes, the other filters and the tables, in each class by
+//! first, then the leaves' filters, the indexes, the tables and the other filters, in each class by
 //! second chance.
 
 use std::{
@@ -30,20 +30,20 @@ pub(crate) enum Class {
     Block,
     Filter,
     Index,
-/// Of a run above the leaves. Those are few, and every lookup asks some.
-UpperFilter,
-Table,
+    Table,
+    /// Of a run above the leaves. Every lookup asks some, so no other bytes save as many reads.
+    UpperFilter,
 }
 
-const CLASSES: usize = Class::Table as usize + 1;
+const CLASSES: usize = Class::UpperFilter as usize + 1;
 
 /// Where a filter is on a key's path.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum FilterPlace {
- AboveTheLeaves,
- InALeaf,
- /// It saves a read only for absent keys, so it is taken only into spare room.
- Last,
+    AboveTheLeaves,
+    InALeaf,
+    /// It saves a read only for absent keys, so it is taken only into spare room.
+    Last,
 }
 
 /// What a thing belongs to, and which of its parts it is.
@@ -141,19 +141,19 @@ impl Cache {
     }
 
     /// A filter or a page of a sieve, in either class.
-#[inline]
-pub fn get_filter(&self, key: CacheKey) -> Option<Arc<Chunk>> {
- let [_, lower, _, upper, _] = &mut *self.shard(key);
- let entry = lower.entries.get_mut(&key).or_else(|| upper.entries.get_mut(&key))?;
- entry.is_referenced = true;
- entry.item.clone().downcast().ok()
-}
+    #[inline]
+    pub fn get_filter(&self, key: CacheKey) -> Option<Arc<Chunk>> {
+        let [_, lower, _, _, upper] = &mut *self.shard(key);
+        let entry = lower.entries.get_mut(&key).or_else(|| upper.entries.get_mut(&key))?;
+        entry.is_referenced = true;
+        entry.item.clone().downcast().ok()
+    }
 
-pub fn remove_filter(&self, key: CacheKey) {
- [Class::Filter, Class::UpperFilter].into_iter().for_each(|class| self.remove(class, key));
-}
+    pub fn remove_filter(&self, key: CacheKey) {
+        [Class::Filter, Class::UpperFilter].into_iter().for_each(|class| self.remove(class, key));
+    }
 
-pub fn insert(
+    pub fn insert(
         &self,
         class: Class,
         key: CacheKey,
@@ -212,8 +212,8 @@ pub fn insert(
             (Class::Block, self.kept_for_blocks()),
             (Class::Filter, 0),
             (Class::Index, 0),
+            (Class::Table, 0),
             (Class::UpperFilter, 0),
-(Class::Table, 0),
         ];
         for (class, kept) in kept {
             let mut empty_shards = 0;
@@ -275,7 +275,7 @@ pub fn insert(
     pub fn class_for_filter(&self, len: usize, place: FilterPlace) -> Option<Class> {
         let room = self.ledger.left_for_cache();
         let upper = self.memory[Class::UpperFilter as usize].load(Relaxed) + len;
-        if place == FilterPlace::AboveTheLeaves && upper < room / 3 {
+        if place == FilterPlace::AboveTheLeaves && upper < room / 4 {
             return Some(Class::UpperFilter);
         }
         // Indexes of the segments still to be met need room too, and so do a few blocks.

@@ -164,7 +164,9 @@ impl Drop for Disk {
     // Blocks age out by themselves, but these would keep other stores' blocks out for ever.
     fn drop(&mut self) {
         if Arc::strong_count(&self.cache) > 1 {
-            for class in [Class::Filter, Class::UpperFilter] { self.cache.retain(class, |key| key.1 != self.serial && key.1 % 2 == 0); }
+            for class in [Class::Filter, Class::UpperFilter] {
+                self.cache.retain(class, |key| key.1 != self.serial && key.1 % 2 == 0);
+            }
             self.cache.retain(Class::Index, |key| key.1 != self.serial);
             self.cache.retain(Class::Table, |key| key.1 != self.serial);
         }

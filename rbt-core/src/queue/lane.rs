@@ -6,7 +6,8 @@ use std::mem;
 
 use super::{RawQueue, buffer::Amount, classify::Classifier, plan::WORTH_A_THREAD};
 use crate::{
-    backend::IoBuffer, budget::release_free_pages,
+    backend::IoBuffer,
+    budget::release_free_pages,
     pool::{Promise, Task},
     tree::NodeId,
 };
@@ -84,8 +85,9 @@ impl RawQueue {
     pub(super) fn release_lane(&mut self, mut lane: Lane) {
         lane.pushed.clear();
         if !lane.is_long {
-            return self.idle_lanes.push(lane); }
-drop(lane);
-release_free_pages();
+            return self.idle_lanes.push(lane);
+        }
+        drop(lane);
+        release_free_pages();
     }
 }

@@ -52,6 +52,20 @@ pub(super) struct Loaded {
     coded_key: Option<Vec<u8>>,
 }
 
+/// What a cursor allocates.
+#[derive(Default)]
+pub(super) struct Buffers {
+    bytes: Vec<u8>,
+    starts: Vec<u32>,
+    frontier: Vec<u8>,
+}
+
+impl Buffers {
+    pub fn memory(&self) -> usize {
+        self.bytes.capacity() + size_of::<u32>() * self.starts.capacity() + self.frontier.capacity()
+    }
+}
+
 struct OpenSegment {
     number: usize,
     index: Bytes,
@@ -158,14 +172,20 @@ impl OpenSegment {
 }
 
 impl Cursor {
-    pub fn new(layout: Layout, source: usize, run: Arc<Run>, reading: &Reading) -> Self {
+    pub fn new(
+        layout: Layout,
+        (source, run): (usize, Arc<Run>),
+        reading: &Reading,
+        buffers: Buffers,
+    ) -> Self {
+        let Buffers { bytes, starts, frontier } = buffers;
         let keeps_searches = run.tally.newest_ticket >= reading.first_ticket;
         let few = FIRST_MESSAGES[source.min(1)] * run.tally.bytes / run.tally.messages().max(1);
         let loaded = Loaded {
             format: run.format(layout),
             keeps_searches,
-            bytes: Vec::new(),
-            starts: Vec::new(),
+            bytes,
+            starts,
             rest: 0..0,
             coded_key: run.is_prefix_coded.then(Vec::new),
         };
@@ -174,7 +194,7 @@ impl Cursor {
             source,
             effort: Effort::default(),
             loaded,
-            frontier: Some(Vec::new()),
+            frontier: Some(frontier),
             segments: reading.range.segments_of(&run),
             thrift: (run.tally.bytes / (2 * run.size() as u64).max(1)).max(1) as usize,
             run,
@@ -183,6 +203,15 @@ impl Cursor {
             appetite: appetite.min(reading.chunk_size as u64) as usize,
             ahead: None,
         }
+    }
+
+    pub fn into_buffers(self) -> Buffers {
+        let (Loaded { mut bytes, mut starts, .. }, mut frontier) =
+            (self.loaded, self.frontier.unwrap_or_default());
+        bytes.clear();
+        starts.clear();
+        frontier.clear();
+        Buffers { bytes, starts, frontier }
     }
 
     /// A window ends where the first cursor runs out. If each waited until it had, windows over many

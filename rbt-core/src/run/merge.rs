@@ -4,11 +4,13 @@
 //! memory. They are gathered, oldest run first, and radix-sorted, which is stable and takes about
 //! the same time for thirty runs as for two.
 
-use std::{ops::Range, sync::Arc};
+use std::{mem::take, ops::Range, sync::Arc};
 
 use super::{
     Context, Effort, KeyRange, Run,
-    cursor::{Cursor, Loaded}, passes::Passes,
+    cursor::{Cursor, Loaded},
+    passes::Passes,
+    spares::Spares,
 };
 use crate::{
     Result,
@@ -101,14 +103,14 @@ impl Window {
     }
 
     /// Adds a message of the run at `source`. Runs come oldest first.
- pub(super) fn push_from(&mut self, source: usize, layout: Layout, message: Message) {
-  let entry = self.append(layout, message);
-  self.entries.push(entry);
-  self.sources.pop_if(|last| last.1 == source);
-  self.sources.push((self.bytes.len(), source));
- }
+    pub(super) fn push_from(&mut self, source: usize, layout: Layout, message: Message) {
+        let entry = self.append(layout, message);
+        self.entries.push(entry);
+        self.sources.pop_if(|last| last.1 == source);
+        self.sources.push((self.bytes.len(), source));
+    }
 
- /// Copies in the only message of `other`, and returns its entry here.
+    /// Copies in the only message of `other`, and returns its entry here.
     pub fn adopt(&mut self, other: &Self, only: &Entry) -> Entry {
         let (base, key) = (self.bytes.len(), key_range(only));
         self.bytes.extend_from_slice(&other.bytes);
@@ -123,6 +125,7 @@ impl Window {
         self.bytes.clear();
         self.entries.clear();
         self.sources.clear();
+        self.is_open_ended = false;
     }
 
     #[inline]
@@ -141,29 +144,51 @@ impl Window {
 pub(crate) struct Merge {
     reading: Reading,
     cursors: Vec<Cursor>,
-/// In place of the cursors, if there is no room for those.
-passes: Option<Box<Passes>>,
+    /// In place of the cursors, if there is no room for those.
+    passes: Option<Box<Passes>>,
     buffer: IoBuffer,
     frontier: Vec<u8>,
     pub window: Window,
+    spares: Option<Box<Spares>>,
+}
+
+impl Drop for Merge {
+    fn drop(&mut self) {
+        if let Some(mut spares) = self.spares.take() {
+            (spares.window, spares.cursors, spares.frontier) =
+                (take(&mut self.window), take(&mut self.cursors), take(&mut self.frontier));
+            spares.leave();
+        }
+    }
 }
 
 impl Merge {
     /// `runs` are oldest first, and so are the messages of each key in the windows.
-    pub fn new<'a>(context: &Context, runs: impl Iterator<Item = &'a Arc<Run>> + Clone, reading: Reading) -> Self {
+    pub fn new<'a>(
+        context: &Context,
+        runs: impl Iterator<Item = &'a Arc<Run>> + Clone,
+        reading: Reading,
+    ) -> Self {
         let is_wanted =
             |run: &Run| run.tally.writes() > 0 || run.tally.newest_ticket >= reading.first_ticket;
         let runs = runs.enumerate().filter(|(_, run)| is_wanted(run));
- let (count, memory) = runs.clone().fold((0, 0u64), |(count, sum), (_, run)| (count + 1, sum.saturating_add(Passes::cursor_size(run))));
- let (runs, mut cursors, mut passes) = (runs.map(|(source, run)| (source, run.clone())), Vec::new(), None);
- if memory > context.disk.ledger.limit() as u64 / 8 {
-   passes = Some(Passes::new(runs.collect()).into());
- } else {
-   cursors.reserve_exact(count);
-   cursors.extend(runs.map(|(source, run)| Cursor::new(context.layout, source, run, &reading)));
- }
-        let (buffer, frontier, window) = Default::default();
-        Self { reading, cursors, passes, buffer, frontier, window }
+        let (count, memory) = runs.clone().fold((0, 0u64), |(count, sum), (_, run)| {
+            (count + 1, sum.saturating_add(Passes::cursor_size(run)))
+        });
+        let (runs, mut spares) = (runs.map(|(source, run)| (source, run.clone())), Spares::take());
+        let (mut cursors, mut passes) = (take(&mut spares.cursors), None);
+        if memory > context.disk.ledger.limit() as u64 / 8 {
+            passes = Some(Passes::new(runs.collect()).into());
+        } else {
+            cursors.reserve_exact(count);
+            let cursor = |run| {
+                Cursor::new(context.layout, run, &reading, spares.buffers.pop().unwrap_or_default())
+            };
+            cursors.extend(runs.map(cursor));
+        }
+        let (buffer, frontier, window) =
+            (IoBuffer::default(), take(&mut spares.frontier), take(&mut spares.window));
+        Self { reading, cursors, passes, buffer, frontier, window, spares: Some(spares) }
     }
 
     /// Finds the start of the range in every run. `spent` learns what that has cost in each.
@@ -179,8 +204,11 @@ impl Merge {
     ///
     /// The messages of a key share a window, unless there are searches: these can be endless.
     pub fn advance(&mut self, context: &Context) -> Result<bool> {
-        if let Some(passes) = &mut self.passes { return passes.advance(context, &mut self.reading, &mut self.window); }
-self.window.clear(); self.seek(context, |_, _| {})?;
+        if let Some(passes) = &mut self.passes {
+            return passes.advance(context, &mut self.reading, &mut self.window);
+        }
+        self.window.clear();
+        self.seek(context, |_, _| {})?;
         self.cursors.retain(|cursor| !cursor.loaded.rest.is_empty());
         let nearest = self.nearest_frontier();
         // No cursor has that place, so each is cut at the key.

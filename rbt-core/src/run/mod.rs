@@ -15,6 +15,7 @@ mod probe;
 mod range;
 mod segment;
 mod sieve;
+mod spares;
 mod verify;
 mod writer;
 
@@ -114,9 +115,9 @@ pub(crate) struct Run {
     pub segment_tallies: Box<[Tally]>,
     pub is_tagged: bool,
     pub is_prefix_coded: bool,
-/// About the length of its longest key, if that is a [long](LONG_KEY) one; else zero.
-pub longest_key: u32,
-/// The same run, without the memory of those segments that can be read from the file.
+    /// About the length of its longest key, if that is a [long](LONG_KEY) one; else zero.
+    pub longest_key: u32,
+    /// The same run, without the memory of those segments that can be read from the file.
     unheld: OnceLock<Arc<Run>>,
 }
 
@@ -219,15 +220,17 @@ impl Run {
             (PREFIX_CODED, self.is_prefix_coded),
             (LONG_TALLIES, is_long),
             (SEGMENT_TALLIES, !self.segment_tallies.is_empty()),
-(LONG_KEYS, self.longest_key > 0),
+            (LONG_KEYS, self.longest_key > 0),
         ];
         out.push(flags.iter().filter(|(_, is_set)| *is_set).map(|(flag, _)| flag).sum());
         self.tally.encode(out, is_long);
         put_varint(out, self.segments.len() as u64);
         self.segments.iter().for_each(|segment| segment.encode(out, is_long));
         self.segment_tallies.iter().for_each(|tally| tally.encode(out, is_long));
-if self.longest_key > 0 { put_varint(out, self.longest_key.into()); }
-}
+        if self.longest_key > 0 {
+            put_varint(out, self.longest_key.into());
+        }
+    }
 
     pub fn decode(reader: &mut Reader) -> Option<Self> {
         let flags = reader.byte().filter(|&flags| flags < 2 * LONG_KEYS)?;
@@ -238,7 +241,7 @@ if self.longest_key > 0 { put_varint(out, self.longest_key.into()); }
         let tallies = tallied.map(|_| Tally::decode(reader, has(LONG_TALLIES)));
         let run = Self {
             segment_tallies: tallies.collect::<Option<_>>()?,
-longest_key: if has(LONG_KEYS) { reader.varint_as()? } else { 0 },
+            longest_key: if has(LONG_KEYS) { reader.varint_as()? } else { 0 },
             segments: segments.into(),
             tally,
             is_tagged: has(TAGGED),

@@ -41,7 +41,9 @@ struct Pass<'a> {
 }
 
 fn mean_len(run: &Run) -> u64 {
-    Some(run.tally.bytes / run.tally.messages().max(1)).filter(|&len| len >= LONG_MESSAGE).unwrap_or(0)
+    Some(run.tally.bytes / run.tally.messages().max(1))
+        .filter(|&len| len >= LONG_MESSAGE)
+        .unwrap_or(0)
 }
 
 impl Passes {
@@ -60,7 +62,12 @@ impl Passes {
     }
 
     /// Fills `window`, and takes its keys off the range. Returns false at the end.
-    pub fn advance(&mut self, context: &Context, reading: &mut Reading, window: &mut Window) -> Result<bool> {
+    pub fn advance(
+        &mut self,
+        context: &Context,
+        reading: &mut Reading,
+        window: &mut Window,
+    ) -> Result<bool> {
         if reading.range.is_empty() {
             return Ok(false);
         }
@@ -79,7 +86,8 @@ impl Passes {
         let mut pass = Pass { context, reading, range, kept: BTreeMap::new(), room };
         self.runs.iter().try_for_each(|(source, run)| pass.read_run(*source, run))?;
         let has_all = pass.range == reading.range;
-        let edge = if reading.is_reverse { pass.kept.keys().next() } else { pass.kept.keys().last() };
+        let edge =
+            if reading.is_reverse { pass.kept.keys().next() } else { pass.kept.keys().last() };
         let edge = edge.filter(|_| !has_all).cloned();
         pass.lay_out(window, self.appetite);
         match edge {
@@ -110,18 +118,28 @@ impl Pass<'_> {
         if self.reading.is_reverse { numbers.next_back() } else { numbers.next() }
     }
 
-    fn read_segment(&mut self, source: usize, run: &Run, segment: &Segment) -> Result<ControlFlow<()>> {
+    fn read_segment(
+        &mut self,
+        source: usize,
+        run: &Run,
+        segment: &Segment,
+    ) -> Result<ControlFlow<()>> {
         let (disk, effort) = (&*self.context.disk, &mut Effort::default());
         let (index, KeyRange { lower, upper }) = (segment.index(disk, true, effort)?, &self.range);
         let view = Index::new(&index);
         let start = lower.split_last().map_or(0, |(_, before)| view.block_for(before));
-        let mut blocks = start..upper.as_ref().map_or(view.len(), |upper| view.block_for(upper) + 1);
+        let mut blocks =
+            start..upper.as_ref().map_or(view.len(), |upper| view.block_for(upper) + 1);
         while let Some(block) = self.next_of(&mut blocks) {
-            let (bytes, mut key) = (segment.block(disk, (&index, block), false, effort)?, Vec::new());
-            let (format, key) = (run.format(self.context.layout), run.is_prefix_coded.then_some(&mut key));
-            let (mut reader, mut has_passed) = (BlockReader { rest: Reader(&bytes), format, key }, false);
+            let (bytes, mut key) =
+                (segment.block(disk, (&index, block), false, effort)?, Vec::new());
+            let (format, key) =
+                (run.format(self.context.layout), run.is_prefix_coded.then_some(&mut key));
+            let (mut reader, mut has_passed) =
+                (BlockReader { rest: Reader(&bytes), format, key }, false);
             while !reader.rest.0.is_empty() {
-                let malformed = || Part::Block.damaged(view.span(segment, block).offset, Fault::Malformed);
+                let malformed =
+                    || Part::Block.damaged(view.span(segment, block).offset, Fault::Malformed);
                 let (message, _) = reader.read().ok_or_else(malformed)?;
                 let is_awaited = run.tally.newest_ticket >= self.reading.first_ticket;
                 if self.range.contains(message.key) && (is_awaited || !message.action.is_search()) {
@@ -158,7 +176,8 @@ impl Pass<'_> {
 
     fn lay_out(self, window: &mut Window, appetite: usize) {
         let layout = self.context.layout;
-        let all = self.kept.iter().flat_map(|(key, messages)| messages.iter().map(move |one| (key, one)));
+        let all =
+            self.kept.iter().flat_map(|(key, messages)| messages.iter().map(move |one| (key, one)));
         let mut messages: Vec<_> = all.collect();
         messages.sort_by_key(|(_, (source, _))| *source);
         window.bytes.reserve_exact((appetite as isize - self.room) as usize);

@@ -83,19 +83,19 @@ impl<'a> Probe<'a> {
             return Ok(passes(held));
         }
         self.effort.0 += 4 * Effort::FILTER;
-        if let Some(cached) =
-            disk.cache.get_filter(disk.cache_key(segment.offset()))
-        {
+        if let Some(cached) = disk.cache.get_filter(disk.cache_key(segment.offset())) {
             return Ok(passes(&cached));
         }
         let class = disk.cache.class_for_filter(span.len as usize, place);
-if class.is_none() && (place == FilterPlace::Last || span.len > SMALL_FILTER) {
+        if class.is_none() && (place == FilterPlace::Last || span.len > SMALL_FILTER) {
             // A segment of searches alone has no filter.
             return Ok(span.len > 0);
         }
         let filter = Chunk::new(segment.read_filter(disk)?);
         self.effort.add_read(span.len);
-        if let Some(class) = class { disk.cache.insert(class,
+        if let Some(class) = class {
+            disk.cache.insert(
+                class,
                 disk.cache_key(segment.offset()),
                 filter.clone(),
                 filter.len(),

@@ -146,18 +146,21 @@ impl Sieve {
     }
 
     #[inline]
-    pub(super) fn page_for(&self, key: Key, place: FilterPlace, disk: &Disk, effort: &mut Effort) -> Result<Page<'_>> {
+    pub(super) fn page_for(
+        &self,
+        key: Key,
+        place: FilterPlace,
+        disk: &Disk,
+        effort: &mut Effort,
+    ) -> Result<Page<'_>> {
         let number = key.place(self.pages);
-        let bytes = match disk.cache.get_filter( self.cache_key(number)) {
+        let bytes = match disk.cache.get_filter(self.cache_key(number)) {
             Some(cached) => cached,
             None => {
                 let bytes = Chunk::new(self.read_page(disk, number)?);
                 effort.add_read(bytes.len() as u32);
-                if let Some(class) = disk.cache.class_for_filter(bytes.len(), place) { disk.cache.insert(class,
-                        self.cache_key(number),
-                        bytes.clone(),
-                        bytes.len(),
-                    );
+                if let Some(class) = disk.cache.class_for_filter(bytes.len(), place) {
+                    disk.cache.insert(class, self.cache_key(number), bytes.clone(), bytes.len());
                 }
                 bytes
             }
@@ -168,7 +171,7 @@ impl Sieve {
 
     /// Drops its pages from the cache.
     pub fn forget(&self, disk: &Disk) {
-        (0..self.pages).for_each(|page| disk.cache.remove_filter( self.cache_key(page)));
+        (0..self.pages).for_each(|page| disk.cache.remove_filter(self.cache_key(page)));
     }
 
     pub fn encode(&self, out: &mut Vec<u8>) {

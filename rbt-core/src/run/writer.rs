@@ -19,6 +19,8 @@ const MAX_SEGMENT_KEYS: usize = 16 << 10;
 const BLOCKS_COMPRESSED: usize = 2;
 /// Prefix coding may make a block this many times smaller. Readers expand it whole.
 const MOST_EXPANSION: usize = 8;
+/// A segment has room for about this many blocks, however long their keys, up to a mebibyte.
+const BLOCKS_OF_LONG_KEYS: usize = 8;
 
 /// The choices that a run is written under.
 #[derive(Clone, Copy)]
@@ -39,8 +41,8 @@ pub(crate) struct RunWriter {
     compressor: Option<Compressor>,
     parts: Vec<(Segment, Tally)>,
     bytes_before: u64,
-/// Of those that begin a block, which is where a long one is first met.
-longest_key: usize,
+    /// Of those that begin a block, which is where a long one is first met.
+    longest_key: usize,
     segment: OpenSegment,
 }
 
@@ -72,7 +74,7 @@ impl RunWriter {
             compressor: (context.compresses && !style.is_held).then(Compressor::default),
             parts: Vec::new(),
             bytes_before: 0,
-longest_key: 0,
+            longest_key: 0,
             segment: OpenSegment::default(),
         }
     }
@@ -148,8 +150,8 @@ longest_key: 0,
     #[inline(never)]
     fn next_block(&mut self, pen: &mut Pen, key: &[u8]) {
         self.longest_key = self.longest_key.max(key.len());
-let separator = self.separator_before(key);
-if self.segment.data.is_empty() {
+        let separator = self.separator_before(key);
+        if self.segment.data.is_empty() {
             self.segment.first.get_or_insert_with(|| separator.into());
         } else {
             self.close_block();
@@ -181,7 +183,10 @@ if self.segment.data.is_empty() {
     }
 
     fn is_segment_full(&self) -> bool {
-        let (open, size) = (&self.segment, self.style.segment_size);
+        // Its description has a key, and is kept in memory.
+        let for_long_keys =
+            if self.longest_key < LONG_KEY { 0 } else { BLOCKS_OF_LONG_KEYS * self.longest_key };
+        let (open, size) = (&self.segment, self.style.segment_size.max(for_long_keys.min(1 << 20)));
         let (index_size, index_memory) = open.index.sizes();
         open.data.len() + self.block_size / 2 >= size
             || open.written_keys.len() >= MAX_SEGMENT_KEYS
@@ -230,7 +235,8 @@ if self.segment.data.is_empty() {
         (self.bytes_before, self.segment.first) = (0, None);
         let Style { is_tagged, is_prefix_coded, .. } = self.style;
         let longest_key = Some(mem::take(&mut self.longest_key)).filter(|&len| len >= LONG_KEY);
-let longest_key = longest_key.unwrap_or(0) as u32;
-Run { is_tagged, is_prefix_coded, longest_key, ..Run::default() }.of_parts(mem::take(&mut self.parts))
+        let longest_key = longest_key.unwrap_or(0) as u32;
+        Run { is_tagged, is_prefix_coded, longest_key, ..Run::default() }
+            .of_parts(mem::take(&mut self.parts))
     }
 }

@@ -7,7 +7,6 @@ use rbt_io::{FaultyBackend, Loss};
 
 const FIXTURES: [&str; 5] = ["v1", "v1-deep", "v1-raised", "v1-compacted", "v1-small-commits"];
 
-
 /// The entries of each tree, and the savepoints.
 type Contents = (BTreeMap<String, Vec<(Encoded, Encoded)>>, Vec<String>);
 

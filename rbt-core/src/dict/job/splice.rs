@@ -79,7 +79,7 @@ impl Work {
         let stretch = stretch.start..stretch.end.min(parts.len());
         parts.splice(stretch, new.parts().unwrap_or_default());
         let mut spliced = run.of_parts(parts);
-spliced.longest_key = run.longest_key.max(new.longest_key);
-Ok(spliced.into())
+        spliced.longest_key = run.longest_key.max(new.longest_key);
+        Ok(spliced.into())
     }
 }

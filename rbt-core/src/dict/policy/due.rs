@@ -80,7 +80,12 @@ impl Plan {
     /// The bytes of the root that count toward emptying it. Runs that were written under a larger
     /// budget take no memory, so a few inserts do not set off a rewrite.
     pub fn root_load(&self, root: &Node) -> u64 {
-        let held = root.pending.iter().map(|run| run.held_size() as u64).sum::<u64>();
+        // Long keys are held without their prefixes, but emptying them takes their whole length.
+        let load = |run: &Arc<Run>| match run.held_size() as u64 {
+            0 => 0,
+            held => held.max(run.tally.bytes),
+        };
+        let held: u64 = root.pending.iter().map(load).sum();
         held + root.residents.hot_bytes.min(self.root_room.hot)
     }
 

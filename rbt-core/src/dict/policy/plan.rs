@@ -151,11 +151,11 @@ impl Plan {
         // A root that was written under a larger budget may not fit this one.
         let is_held = is_in_root && input.bytes <= 3 * self.root_limit();
         let is_long = input.put_bytes >= LONG_KEY as u64 * input.writes().max(1);
-let segment = if is_held { self.node / 256 } else { (self.node / 8).min(256 << 10) };
+        let segment = if is_held { self.node / 256 } else { (self.node / 8).min(256 << 10) };
         Style {
             is_tagged: input.needs_tags(),
             // The root is searched faster without, but long keys would fill it with their prefixes.
-is_prefix_coded: context.layout.key.0.is_none() && (!is_held || is_long),
+            is_prefix_coded: context.layout.key.0.is_none() && (!is_held || is_long),
             is_held,
             segment_size: segment.max(8 * self.block_size) as usize,
         }

@@ -6,7 +6,8 @@ use super::ReadOnly;
 use crate::{
     Part, Result,
     dict::{Env, version::Node},
-    disk::FilterPlace, message::{Action, Fold, Format, Message},
+    disk::FilterPlace,
+    message::{Action, Fold, Format, Message},
     record::{Layout, wire::Reader},
     run::{Candidate, Effort, Probe},
 };
@@ -57,12 +58,12 @@ pub(super) fn descend(
         probe.effort = Effort::default();
         let mut visit = |candidate, probe: &mut Probe| visitor.candidate(candidate, probe);
         let place = if node.is_leaf() { FilterPlace::InALeaf } else { FilterPlace::AboveTheLeaves };
-let flow = probe.candidates((pending, node.sieve.as_deref()), place, &mut visit)?;
+        let flow = probe.candidates((pending, node.sieve.as_deref()), place, &mut visit)?;
         let (effort, is_home) = (probe.effort, drawn >= node.floor_for(key));
         let may_rest_here = is_home || node.residents.run.tally.raised > 0;
         let residents = (slice::from_ref(&node.residents.run), None);
         let place = if is_home { FilterPlace::Last } else { place };
-let is_done = flow.is_break()
+        let is_done = flow.is_break()
             || may_rest_here && probe.candidates(residents, place, &mut visit)?.is_break()
             || is_home;
         visitor.leave(node, depth, effort);

@@ -50,7 +50,8 @@ pub(crate) fn stretch(
     mut range: KeyRange,
     (is_reverse, lowest_priority): (bool, u64),
 ) -> Result<(Vec<Arc<Node>>, KeyRange)> {
-    let mut path = vec![root.clone()];
+    let mut path = Vec::with_capacity(usize::from(root.level) + 1);
+    path.push(root.clone());
     while let Some(node) = path.last().filter(|node| node.floors.drawn > lowest_priority) {
         let table = node.table(&env.context.disk)?;
         let index = match is_reverse {

@@ -151,7 +151,7 @@ impl Core {
         header.write(&disk.device, state.spare_slot)?;
 
         state.checkpoint =
-            Checkpoint::new(header.clone(), bytes, pin, state.savepoints.clone()).into();
+            Checkpoint::new(disk, (header.clone(), bytes), pin, state.savepoints.clone()).into();
         (state.log, state.header, state.catalog_lease) =
             (Log::at_start(&header), header, catalog_lease);
         if let Some(log) = new_log {

@@ -60,8 +60,12 @@ impl Core {
         };
         let catalog = Catalog::of(stored, &bytes)?;
 
-        let checkpoint =
-            Arc::new(Checkpoint::new(stored.clone(), bytes, Default::default(), Vec::new()));
+        let checkpoint = Arc::new(Checkpoint::new(
+            &disk,
+            (stored.clone(), bytes),
+            Default::default(),
+            Vec::new(),
+        ));
         let state = State {
             members: Default::default(),
             is_header_stale: header != *stored || headers.is_spare_damaged,
@@ -113,7 +117,7 @@ impl Core {
         }
         let (bytes, pin) = (state.checkpoint.catalog.clone(), disk.space().pin());
         state.checkpoint =
-            Checkpoint::new(stored.clone(), bytes, pin, state.savepoints.clone()).into();
+            Checkpoint::new(disk, (stored.clone(), bytes), pin, state.savepoints.clone()).into();
         state.with_trees(None, |state, trees| {
             for (place, body) in records {
                 let malformed = || Part::Log.damaged(place.room.start, Fault::Malformed);

@@ -24,6 +24,8 @@ const FEW_TREES: usize = 2;
 pub(super) struct Checkpoint {
     pub header: Header,
     pub catalog: Vec<u8>,
+    /// For that, and for the roots that it describes.
+    _memory: Charge,
     _pin: Pin,
     pub savepoints: Vec<Savepoint>,
     /// The bodies of the records in its log, which the next checkpoint's will overwrite.
@@ -43,8 +45,14 @@ pub(crate) struct Commit {
 pub(crate) struct Published(Mutex<Arc<Commit>>);
 
 impl Checkpoint {
-    pub fn new(header: Header, catalog: Vec<u8>, pin: Pin, savepoints: Vec<Savepoint>) -> Self {
-        Self { header, catalog, _pin: pin, savepoints, records: Mutex::default() }
+    pub fn new(
+        disk: &Disk,
+        (header, catalog): (Header, Vec<u8>),
+        pin: Pin,
+        savepoints: Vec<Savepoint>,
+    ) -> Self {
+        let _memory = disk.ledger.charge(2 * catalog.capacity());
+        Self { header, catalog, _memory, _pin: pin, savepoints, records: Mutex::default() }
     }
 
     pub fn add_record(&self, body: Vec<u8>, disk: &Disk) {

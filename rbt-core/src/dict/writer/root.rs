@@ -46,8 +46,8 @@ impl Trunk {
             (floor.max(!probed_share), Vec::new(), 0);
         let run = self.with_work(|work| {
             let (puts, put_bytes) = (window.entries.len() as u64, window.bytes.len() as u64);
-let input = Tally { puts, put_bytes, deletes: needs_tags.into(), ..Tally::default() };
-let mut writer = work.writer(input, true);
+            let input = Tally { puts, put_bytes, deletes: needs_tags.into(), ..Tally::default() };
+            let mut writer = work.writer(input, true);
             work.resolve_window(window, |work, message, drawn, _| {
                 writer.push(&mut work.pen, message, drawn);
                 let is_delete = matches!(message.action, Action::Delete);
