@@ -240,7 +240,11 @@ impl fmt::Display for Error {
                  upgrade rbt"
             ),
             Self::WrongType { stored, requested } => {
-                write!(f, "wrong key or value type: the store holds {stored}, not {requested}")
+                write!(f, "wrong key or value type: the store holds {stored}, not {requested}")?;
+                // Only a derived or a `Serde` type has these marks, and can change harmlessly.
+                let is_own = |types: &str| types.contains(['{', '|']) || types.contains("Serde of");
+                let remedy = "; if the old bytes still mean the same, call `Store::retype`";
+                f.write_str(if is_own(stored) && is_own(requested) { remedy } else { "" })
             }
             Self::WrongMerge { tree, stored, requested } => {
                 let tree = Name(tree);

@@ -39,13 +39,18 @@ pub use backend::{Batch, Direction, IoBackend, MemoryBackend, Progress, ReadAt};
 pub use budget::Budget;
 #[cfg(feature = "serde")]
 pub use codec::Serde;
-pub use codec::{Codec, EncodeAs, Encoded, Key, Plain};
+#[cfg(feature = "derive")]
+#[doc(hidden)]
+pub use codec::derived;
+pub use codec::{Codec, EncodeAs, Encoded, Key, Plain, PrefixOf};
 pub use dict::{
     Answer, Answers, Entries, Estimate, Kind, NodeInfo, Quantiles, Reader, Snapshot, Store,
     StoreInfo, StoreSnapshot, Ticket, Tree, TreeInfo, Verified,
 };
 pub use error::{CodecError, Error, Fault, Part, Result};
 pub use options::Options;
+#[cfg(feature = "derive")]
+pub use rbt_derive::{Codec, Key};
 pub use scheme::{Access, PriorityScheme, Uniform};
 pub use stats::Stats;
 
@@ -55,6 +60,8 @@ pub mod internal {
     #[cfg(feature = "fuzzing")]
     pub use crate::dict::fuzz;
     pub use crate::{
+        // The traits without the derives of the same names.
+        codec::{Codec, Key},
         dict::DurableQueue,
         queue::{RawQueue, Records},
         store::{Promise, Task, Workers},

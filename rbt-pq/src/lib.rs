@@ -11,7 +11,8 @@
 //! ```
 //!
 //! What exceeds the budget goes to a scratch file that has no name, so it cannot outlive the
-//! process. The features `mmap` and `uring` add those backends, and `serde` adds `Serde` values.
+//! process. The features `mmap` and `uring` add those backends, `serde` adds `Serde` values, and
+//! `derive` adds `#[derive(Codec, Key)]`.
 
 mod options;
 mod queue;
@@ -21,9 +22,16 @@ pub use options::Options;
 pub use queue::{PopBelow, PriorityQueue};
 #[cfg(feature = "serde")]
 pub use rbt_core::Serde;
+#[doc(inline)]
+pub use rbt_core::internal::{Codec, Key};
 pub use rbt_core::{
-    Batch, Codec, CodecError, Direction, EncodeAs, Error, Fault, IoBackend, Key, Part, Plain,
-    Progress, Result, Stats,
+    Batch, CodecError, Direction, EncodeAs, Error, Fault, IoBackend, Part, Plain, Progress, Result,
+    Stats,
 };
+#[cfg(feature = "derive")]
+#[doc(hidden)]
+pub use rbt_core::{PrefixOf, derived};
+#[cfg(feature = "derive")]
+pub use rbt_derive::{QueueCodec as Codec, QueueKey as Key};
 pub use rbt_io::{Backend, UnknownBackend};
 pub use sorter::{Sorted, Sorter};

@@ -7,3 +7,7 @@
 #[doc = include_str!("../../docs/backends.md")]
 #[doc = include_str!("../../docs/schemes.md")]
 pub struct Manual;
+
+#[cfg(doctest)]
+#[doc = include_str!("../../docs/recipes.md")]
+pub struct Recipes;

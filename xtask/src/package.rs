@@ -5,7 +5,7 @@ use std::path::Path;
 use anyhow::{Result, ensure};
 use xshell::{Shell, cmd};
 
-const CRATES: [&str; 5] = ["rbt-core", "rbt-io", "rbt-pq", "rbt-adapt", "rbt-cli"];
+const CRATES: [&str; 6] = ["rbt-derive", "rbt-core", "rbt-io", "rbt-pq", "rbt-adapt", "rbt-cli"];
 const VERSION: &str = env!("CARGO_PKG_VERSION");
 
 pub fn run(shell: &Shell) -> Result<()> {
@@ -23,14 +23,36 @@ pub fn run(shell: &Shell) -> Result<()> {
         cmd!(shell, "tar xzf {archive}").run()?;
         patches.push(format!("--config=patch.crates-io.{name}.path='{name}-{VERSION}'"));
     }
-    let (libraries, command) = (&patches[..4], format!("rbt-cli-{VERSION}"));
+    let (libraries, command) = (&patches[..CRATES.len() - 1], format!("rbt-cli-{VERSION}"));
     cmd!(shell, "cargo install --quiet --root from-crates --path {command} {libraries...}")
         .run()?;
+    try_deriving(shell, libraries)?;
     let url = format!("file://{}", checkout.display());
     cmd!(shell, "cargo install --quiet --root from-git --locked --git {url} rbt-cli").run()?;
     ["from-crates", "from-git"]
         .iter()
         .try_for_each(|root| try_out(shell, &outside.path().join(root)))
+}
+
+/// The command does not use the derive, so a program does, with each library as its only dependency.
+fn try_deriving(shell: &Shell, patches: &[String]) -> Result<()> {
+    for library in ["rbt-core", "rbt-pq"] {
+        let manifest = format!(
+            "[package]\nname = 'user'\nedition = '2024'\n\
+             [dependencies]\n{library} = {{ version = '={VERSION}', features = ['derive'] }}"
+        );
+        let program = format!(
+            "use {}::{{Codec, Key}};\n\
+             #[derive(Codec, Key)] struct Id(u32);\n\
+             fn main() {{ print!(\"{{}}\", Id::name()); }}",
+            library.replace('-', "_")
+        );
+        shell.write_file("user/Cargo.toml", manifest)?;
+        shell.write_file("user/src/main.rs", program)?;
+        let run = cmd!(shell, "cargo run --quiet --manifest-path user/Cargo.toml {patches...}");
+        ensure!(run.read()? == "Id(u32)", "the derive is wrong through {library}");
+    }
+    Ok(())
 }
 
 fn try_out(shell: &Shell, root: &Path) -> Result<()> {

@@ -1,18 +1,17 @@
-//! Tuples, arrays, `Option` and `Reverse`: the encodings of their parts, one after another.
+//! Tuples, arrays, `Option` and units: the encodings of their parts, one after another.
 
-use std::cmp::Reverse;
+use std::marker::PhantomData;
 
-use super::{Codec, Key, take, take_array};
+use super::{Codec, Key, decode_all_over, take_array};
 use crate::CodecError;
 
-const fn total_width(widths: &[Option<usize>]) -> Option<usize> {
-    match widths {
-        [] => Some(0),
-        [first, rest @ ..] => match (first, total_width(rest)) {
-            (Some(first), Some(rest)) => Some(*first + rest),
-            _ => None,
-        },
+/// The width of parts that follow one another.
+pub const fn total_width(mut widths: &[Option<usize>]) -> Option<usize> {
+    let mut total = 0;
+    while let [Some(first), rest @ ..] = widths {
+        (total, widths) = (total + *first, rest);
     }
+    if widths.is_empty() { Some(total) } else { None }
 }
 
 impl Codec for () {
@@ -34,6 +33,26 @@ impl Codec for () {
 }
 
 impl Key for () {}
+
+impl<T: ?Sized> Codec for PhantomData<T> {
+    const WIDTH: Option<usize> = Some(0);
+
+    fn name() -> String {
+        <()>::name()
+    }
+
+    #[inline]
+    fn encode(&self, _: &mut Vec<u8>) -> Result<(), CodecError> {
+        Ok(())
+    }
+
+    #[inline]
+    fn decode(_: &mut &[u8]) -> Result<Self, CodecError> {
+        Ok(Self)
+    }
+}
+
+impl<T: ?Sized> Key for PhantomData<T> {}
 
 macro_rules! tuple {
     ($($part:ident $index:tt),*; $last:ident $last_index:tt) => {
@@ -65,6 +84,19 @@ macro_rules! tuple {
             fn decode_last(mut input: &[u8]) -> Result<Self, CodecError> {
                 let input = &mut input;
                 Ok(($($part::decode(input)?,)* $last::decode_last(input)?,))
+            }
+
+            #[inline]
+            fn decode_over(input: &mut &[u8], place: &mut Self) -> Result<(), CodecError> {
+                $($part::decode_over(input, &mut place.$index)?;)*
+                $last::decode_over(input, &mut place.$last_index)
+            }
+
+            #[inline]
+            fn decode_last_over(mut input: &[u8], place: &mut Self) -> Result<(), CodecError> {
+                let input = &mut input;
+                $($part::decode_over(input, &mut place.$index)?;)*
+                $last::decode_last_over(input, &mut place.$last_index)
             }
         }
 
@@ -106,6 +138,19 @@ impl<T: Codec, const N: usize> Codec for [T; N] {
         let items = (0..N).map(|_| T::decode(input)).collect::<Result<Vec<T>, _>>()?;
         items.try_into().map_err(|_| CodecError::new("wrong array length"))
     }
+
+    #[inline]
+    fn decode_over(input: &mut &[u8], place: &mut Self) -> Result<(), CodecError> {
+        if T::as_own_bytes(place, super::Private).is_some() {
+            return Self::decode(input).map(|bytes| *place = bytes);
+        }
+        place.iter_mut().try_for_each(|item| T::decode_over(input, item))
+    }
+
+    #[inline]
+    fn decode_last_over(input: &[u8], place: &mut Self) -> Result<(), CodecError> {
+        decode_all_over(input, place)
+    }
 }
 
 impl<T: Key, const N: usize> Key for [T; N] {}
@@ -125,48 +170,18 @@ impl<T: Codec> Codec for Option<T> {
     fn decode(input: &mut &[u8]) -> Result<Self, CodecError> {
         bool::decode(input)?.then(|| T::decode(input)).transpose()
     }
-}
 
-impl<T: Key> Key for Option<T> {}
-
-impl<T: Codec> Codec for Reverse<T> {
-    const WIDTH: Option<usize> = T::WIDTH;
-
-    fn name() -> String {
-        format!("Reverse<{}>", T::name())
-    }
-
-    // No delimited encoding is a prefix of another, so inverting the bytes inverts the order.
-    #[inline]
-    fn encode(&self, out: &mut Vec<u8>) -> Result<(), CodecError> {
-        let start = out.len();
-        self.0.encode(out)?;
-        invert(&mut out[start..]);
+    fn decode_over(input: &mut &[u8], place: &mut Self) -> Result<(), CodecError> {
+        match (bool::decode(input)?, place) {
+            (true, Some(value)) => T::decode_over(input, value)?,
+            (is_some, place) => *place = is_some.then(|| T::decode(input)).transpose()?,
+        }
         Ok(())
     }
 
-    #[inline]
-    fn decode(input: &mut &[u8]) -> Result<Self, CodecError> {
-        let len = T::WIDTH.unwrap_or(input.len());
-        let mut ahead = *input;
-        let ahead = take(&mut ahead, len)?;
-        let (mut on_stack, mut on_heap) = ([0; 64], Vec::new());
-        let copy = on_stack.get_mut(..len).unwrap_or_else(|| {
-            on_heap.resize(len, 0);
-            &mut on_heap
-        });
-        copy.copy_from_slice(ahead);
-        invert(copy);
-        let mut rest = &*copy;
-        let value = T::decode(&mut rest)?;
-        take(input, len.saturating_sub(rest.len()))?;
-        Ok(Reverse(value))
+    fn decode_last_over(input: &[u8], place: &mut Self) -> Result<(), CodecError> {
+        decode_all_over(input, place)
     }
 }
 
-impl<T: Key> Key for Reverse<T> {}
-
-#[inline]
-fn invert(bytes: &mut [u8]) {
-    bytes.iter_mut().for_each(|byte| *byte = !*byte);
-}
+impl<T: Key> Key for Option<T> {}

@@ -68,6 +68,10 @@ scalar!(
     #[inline]
     fn from_own_bytes<const N: usize>(_: Private) -> Option<fn([u8; N]) -> [u8; N]> {
         Some(|bytes| bytes)
+    },
+    #[inline]
+    fn as_byte_string(items: &mut Vec<u8>, _: Private) -> Option<&mut Vec<u8>> {
+        Some(items)
     }
 );
 scalar!(u16, u16, |n| n, Some);

@@ -1,11 +1,13 @@
 //! Strings and byte strings. Last in a key or value they are their own bytes. Elsewhere a zero is
 //! written `00 FF` and `00 00` ends them, which keeps their order whatever follows.
 
+use std::mem;
+
 use super::{Codec, EncodeAs, Encoded, Key, take, take_array, too_short};
 use crate::CodecError;
 
-fn escape(bytes: &[u8], out: &mut Vec<u8>) -> Result<(), CodecError> {
-    for piece in bytes.split_inclusive(|&byte| byte == 0) {
+pub(super) fn escape(bytes: impl AsRef<[u8]>, out: &mut Vec<u8>) -> Result<(), CodecError> {
+    for piece in bytes.as_ref().split_inclusive(|&byte| byte == 0) {
         out.extend_from_slice(piece);
         if piece.ends_with(&[0]) {
             out.push(0xFF);
@@ -15,13 +17,14 @@ fn escape(bytes: &[u8], out: &mut Vec<u8>) -> Result<(), CodecError> {
     Ok(())
 }
 
-fn unescape(input: &mut &[u8]) -> Result<Vec<u8>, CodecError> {
-    let mut bytes = Vec::new();
+/// Replaces the contents of `bytes`.
+pub(super) fn unescape(input: &mut &[u8], bytes: &mut Vec<u8>) -> Result<(), CodecError> {
+    bytes.clear();
     loop {
         let zero = input.iter().position(|&byte| byte == 0).ok_or_else(too_short)?;
         bytes.extend_from_slice(take(input, zero)?);
         match take_array(input)? {
-            [_, 0] => return Ok(bytes),
+            [_, 0] => return Ok(()),
             [_, 0xFF] => bytes.push(0),
             _ => return Err(CodecError::new("a zero byte is not escaped")),
         }
@@ -29,7 +32,7 @@ fn unescape(input: &mut &[u8]) -> Result<Vec<u8>, CodecError> {
 }
 
 #[inline]
-fn verbatim(bytes: impl AsRef<[u8]>, out: &mut Vec<u8>) -> Result<(), CodecError> {
+pub(super) fn verbatim(bytes: impl AsRef<[u8]>, out: &mut Vec<u8>) -> Result<(), CodecError> {
     out.extend_from_slice(bytes.as_ref());
     Ok(())
 }
@@ -46,7 +49,7 @@ macro_rules! stand_in {
 }
 
 macro_rules! byte_string {
-    ($type:ty, $name:expr, $from_bytes:expr) => {
+    ($type:ty, $name:expr, $from_bytes:expr, $into_bytes:expr) => {
         impl Codec for $type {
             const WIDTH: Option<usize> = None;
 
@@ -55,11 +58,13 @@ macro_rules! byte_string {
             }
 
             fn encode(&self, out: &mut Vec<u8>) -> Result<(), CodecError> {
-                escape(self.as_ref(), out)
+                escape(self, out)
             }
 
             fn decode(input: &mut &[u8]) -> Result<Self, CodecError> {
-                unescape(input).and_then($from_bytes)
+                let mut bytes = Vec::new();
+                unescape(input, &mut bytes)?;
+                $from_bytes(bytes)
             }
 
             #[inline]
@@ -71,6 +76,19 @@ macro_rules! byte_string {
             fn decode_last(input: &[u8]) -> Result<Self, CodecError> {
                 $from_bytes(input.to_vec())
             }
+
+            fn decode_over(input: &mut &[u8], place: &mut Self) -> Result<(), CodecError> {
+                let mut bytes = $into_bytes(mem::take(place));
+                unescape(input, &mut bytes)?;
+                $from_bytes(bytes).map(|value| *place = value)
+            }
+
+            #[inline]
+            fn decode_last_over(input: &[u8], place: &mut Self) -> Result<(), CodecError> {
+                let mut bytes = $into_bytes(mem::take(place));
+                input.clone_into(&mut bytes);
+                $from_bytes(bytes).map(|value| *place = value)
+            }
         }
 
         impl Key for $type {}
@@ -79,8 +97,12 @@ macro_rules! byte_string {
     };
 }
 
-byte_string!(String, "string", |bytes| String::from_utf8(bytes).map_err(CodecError::new));
-byte_string!(Vec<u8>, "bytes", Ok);
-byte_string!(Encoded, Encoded::NAME, |bytes| Ok(Encoded(bytes)));
-stand_in!(Vec<u8>: [u8], &[u8], [u8; N] where N);
+byte_string!(
+    String,
+    "string",
+    |bytes| String::from_utf8(bytes).map_err(CodecError::new),
+    String::into_bytes
+);
+byte_string!(Encoded, Encoded::NAME, |bytes| Ok(Encoded(bytes)), |Encoded(bytes)| bytes);
+stand_in!(Vec<u8>: str, &str, [u8; N] where N);
 stand_in!(Encoded: [u8], &[u8], [u8; N] where N);

@@ -49,6 +49,43 @@ impl<'a, K: Codec, V: Codec> Entries<'a, K, V> {
         self.advance(false)
     }
 
+    /// Decodes the next entry over `entry`, reusing its strings, vectors and boxes. Gives `false`
+    /// at the end. After an error, `entry` may hold parts of two entries.
+    ///
+    /// It allocates only for a part that grows or appears, and for `Serde`, `Box<str>`, `Box<[T]>`,
+    /// a `Reverse` of 64 bytes or more, and a [`Codec`] written by hand that does so.
+    ///
+    /// ```
+    /// # use rbt_core::{MemoryBackend, Options, Tree};
+    /// # let mut tree = Tree::<String, String>::open(MemoryBackend::new(), Options::default())?;
+    /// tree.insert("fig", "purple")?;
+    /// let (mut entries, mut entry, mut letters) = (tree.iter(), Default::default(), 0);
+    /// while entries.next_into(&mut entry)? {
+    ///     letters += entry.0.len() + entry.1.len();
+    /// }
+    /// assert_eq!(letters, 9);
+    /// # Ok::<(), rbt_core::Error>(())
+    /// ```
+    #[inline]
+    pub fn next_into(&mut self, entry: &mut (K, V)) -> Result<bool> {
+        self.step_into(false, entry)
+    }
+
+    /// As [`next_into`](Self::next_into), from the back.
+    #[inline]
+    pub fn next_back_into(&mut self, entry: &mut (K, V)) -> Result<bool> {
+        self.step_into(true, entry)
+    }
+
+    #[inline(always)]
+    fn step_into(&mut self, is_reverse: bool, entry: &mut (K, V)) -> Result<bool> {
+        let Some((key, value)) = self.advance(is_reverse)? else { return Ok(false) };
+        let decoded = K::decode_last_over(key, &mut entry.0)
+            .and_then(|()| V::decode_last_over(value, &mut entry.1));
+        self.has_ended |= decoded.is_err();
+        Ok(decoded.map(|()| true)?)
+    }
+
     #[inline(always)]
     fn advance(&mut self, is_reverse: bool) -> Result<Option<(&[u8], &[u8])>> {
         let Some(source) = self.source.as_ref().filter(|_| !self.has_ended) else {

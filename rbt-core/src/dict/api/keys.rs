@@ -3,7 +3,7 @@
 use std::ops::{Bound, RangeBounds};
 
 use crate::{
-    Codec, EncodeAs, Error, Result,
+    Codec, EncodeAs, Error, PrefixOf, Result,
     record::{Layout, order::compare},
     run::KeyRange,
 };
@@ -49,6 +49,19 @@ pub(super) fn key_range<K, Q: EncodeAs<K> + ?Sized>(
         Bound::Included(key) => Some(encode(key, &[0])?),
         Bound::Excluded(key) => Some(encode(key, &[])?),
         Bound::Unbounded => None,
+    };
+    Ok(KeyRange { lower, upper })
+}
+
+pub(super) fn prefix_range<K, P: PrefixOf<K> + ?Sized>(prefix: &P) -> Result<KeyRange> {
+    let mut lower = Vec::with_capacity(32);
+    prefix.encode_prefix(&mut lower)?;
+    let upper = if P::IS_WHOLE_KEY {
+        Some([&lower[..], &[0]].concat())
+    } else {
+        // If every byte is FF, all greater keys have the prefix.
+        let last = lower.iter().rposition(|&byte| byte != 0xFF);
+        last.map(|last| [&lower[..last], &[lower[last] + 1]].concat())
     };
     Ok(KeyRange { lower, upper })
 }

@@ -5,6 +5,7 @@ mod entries;
 mod handle;
 mod keys;
 mod queue;
+mod retype;
 mod sampling;
 mod snapshot;
 mod store;

@@ -22,7 +22,7 @@ pub struct DurableQueue {
 }
 
 #[inline(always)]
-fn layout<K: Key, V: Codec>() -> Layout {
+pub(super) fn layout<K: Key, V: Codec>() -> Layout {
     Layout { key: Field(K::WIDTH.map(|width| width + NUMBER)), value: Field(V::WIDTH) }
 }
 

@@ -6,10 +6,10 @@ use super::{
     Entries,
     entries::Source,
     handle::Handle,
-    keys::{encode_key, get_many, key_range},
+    keys::{encode_key, get_many, key_range, prefix_range},
 };
 use crate::{
-    Codec, EncodeAs, Error, IoBackend, Key, Kind, Result, TreeInfo,
+    Codec, EncodeAs, Error, IoBackend, Key, Kind, PrefixOf, Result, TreeInfo,
     dict::{
         Env,
         read::{Lookup, Prefetch, Scan},
@@ -149,6 +149,11 @@ impl<K: Key, V: Codec> Snapshot<K, V> {
     /// The entries with keys in `range`, in order; `rev` gives them in reverse.
     pub fn range<Q: EncodeAs<K> + ?Sized>(&self, range: impl RangeBounds<Q>) -> Entries<'_, K, V> {
         self.entries(key_range(&range))
+    }
+
+    /// As [`Tree::prefix`](crate::Tree::prefix).
+    pub fn prefix(&self, prefix: &(impl PrefixOf<K> + ?Sized)) -> Entries<'_, K, V> {
+        self.entries(prefix_range(prefix))
     }
 
     pub(super) fn entries(&self, range: Result<KeyRange>) -> Entries<'_, K, V> {

@@ -6,10 +6,10 @@ use super::{
     Answers, Entries, Reader, Ticket,
     entries::Source,
     handle::Handle,
-    keys::{decode, encode_key, get_many, key_range, layout_of},
+    keys::{decode, encode_key, get_many, key_range, layout_of, prefix_range},
 };
 use crate::{
-    Codec, EncodeAs, IoBackend, Key, Options, Result, Stats,
+    Codec, EncodeAs, IoBackend, Key, Options, PrefixOf, Result, Stats,
     dict::{
         read::Scan,
         store::{About, Core, Kind},
@@ -40,13 +40,19 @@ pub struct Tree<K, V> {
     types: PhantomData<fn() -> (K, V)>,
 }
 
-impl<K: Key, V: Codec> Tree<K, V> {
+// With the bounds on the `impl`, the compiler would leave out the advice for a type that lacks them.
+impl<K, V> Tree<K, V> {
     /// Opens the store in `backend`, or creates one if the backend is empty, and gives its tree
     /// without a name. [`Store`](crate::Store) gives the others.
     ///
     /// A file that is no store, a newer format and other key or value types are refused, and the
-    /// backend is left untouched. A read-only backend gives a read-only tree.
-    pub fn open(backend: impl IoBackend + 'static, options: Options) -> Result<Self> {
+    /// backend is left untouched. Types are told apart by their [names](Codec::name); `Plain` and
+    /// `Serde` say what gets past that. A read-only backend gives a read-only tree.
+    pub fn open(backend: impl IoBackend + 'static, options: Options) -> Result<Self>
+    where
+        K: Key,
+        V: Codec,
+    {
         let about = About::of::<K, V>("", Kind::Tree);
         Self::within(Core::open(Box::new(backend), options, Some(&about))?.into(), "")
     }
@@ -59,7 +65,8 @@ impl<K: Key, V: Codec> Tree<K, V> {
         operator: impl Merge<V>,
     ) -> Result<Self>
     where
-        V: 'static,
+        K: Key,
+        V: Codec + 'static,
     {
         let about = About::of::<K, V>("", Kind::Tree);
         Self::merging_within(
@@ -68,7 +75,9 @@ impl<K: Key, V: Codec> Tree<K, V> {
             operator,
         )
     }
+}
 
+impl<K: Key, V: Codec> Tree<K, V> {
     pub(super) fn within(core: Arc<Core>, name: &str) -> Result<Self> {
         Ok(Self {
             handle: Handle::open(core, About::of::<K, V>(name, Kind::Tree), |_| None)?,
@@ -258,6 +267,22 @@ impl<K: Key, V: Codec> Tree<K, V> {
         range: impl RangeBounds<Q>,
     ) -> Entries<'_, K, V> {
         self.entries(key_range(&range))
+    }
+
+    /// The entries whose keys start with `prefix`, in order: with these first parts, or with this
+    /// text. [`PrefixOf`] lists the forms.
+    ///
+    /// ```
+    /// # use rbt_core::{MemoryBackend, Options, Tree};
+    /// let mut index = Tree::<(String, u32), ()>::open(MemoryBackend::new(), Options::default())?;
+    /// for posting in [("fig", 7), ("fig", 9), ("figure", 8)] {
+    ///     index.insert(&posting, &())?;
+    /// }
+    /// assert_eq!(index.prefix(&("fig",)).count(), 2);
+    /// # Ok::<(), rbt_core::Error>(())
+    /// ```
+    pub fn prefix(&mut self, prefix: &(impl PrefixOf<K> + ?Sized)) -> Entries<'_, K, V> {
+        self.entries(prefix_range(prefix))
     }
 
     pub(super) fn entries(&mut self, range: Result<KeyRange>) -> Entries<'_, K, V> {

@@ -2,9 +2,13 @@
 
 use std::sync::Arc;
 
-use super::header::{Header, check_name, decode_name, decode_widths, encode_widths};
+use super::header::{
+    Header, MAX_NAME, MAX_SHAPE, check_name, decode_name, decode_shape, decode_widths,
+    encode_widths,
+};
 use crate::{
     Codec, Encoded, Error, Fault, Part, Result,
+    codec::{abridge, with_shapes},
     dict::{version::Node, writer::TreeState},
     disk::Disk,
     record::{
@@ -32,6 +36,9 @@ pub(crate) struct About {
     pub layout: Layout,
     pub key_type: String,
     pub value_type: String,
+    /// The shapes of the `Serde` values within those types. Empty if there are none, or if they are
+    /// not known, as in format 1.
+    pub shape: String,
     /// The name of its merge operator.
     pub merge: Option<String>,
 }
@@ -52,20 +59,21 @@ pub(super) struct Catalog {
     pub savepoints: Vec<(String, Span)>,
 }
 
-/// `Encoded`, alone or within another type, is stored as bytes.
+/// `Encoded`, alone or within another type, is stored as bytes. A derived name can be of any length.
 fn stored_name(name: &str) -> String {
-    name.replace(Encoded::NAME, "bytes")
+    abridge(name.replace(Encoded::NAME, "bytes"), MAX_NAME)
 }
 
 impl About {
     pub fn of<K: Codec, V: Codec>(name: &str, kind: Kind) -> Self {
-        let (layout, key_type, value_type) = (Layout::of::<K, V>(), K::name(), V::name());
-        Self { name: name.into(), kind, layout, key_type, value_type, merge: None }
+        let ((key_type, value_type), shape) = with_shapes(|| (K::name(), V::name()));
+        let (layout, shape) = (Layout::of::<K, V>(), abridge(shape, MAX_SHAPE));
+        Self { name: name.into(), kind, layout, key_type, value_type, shape, merge: None }
     }
 
     /// What is stored of a tree that is created as this.
     pub fn to_store(&self) -> Result<Self> {
-        let names = [&self.name, &self.key_type, &self.value_type].into_iter().chain(&self.merge);
+        let names = [&self.name].into_iter().chain(&self.merge);
         names.into_iter().try_for_each(|name| check_name("name", name))?;
         Ok(Self {
             key_type: stored_name(&self.key_type),
@@ -83,7 +91,10 @@ impl About {
         let fits = |wanted: &str, stored: &str, has_its_width: bool| {
             wanted == Encoded::NAME || stored_name(wanted) == stored && has_its_width
         };
+        let has_other_shape =
+            !self.shape.is_empty() && !wanted.shape.is_empty() && self.shape != wanted.shape;
         if self.kind != wanted.kind
+            || has_other_shape
             || !fits(&wanted.key_type, &self.key_type, wanted.layout.key == self.layout.key)
             || !fits(&wanted.value_type, &self.value_type, wanted.layout.value == self.layout.value)
         {
@@ -94,6 +105,10 @@ impl About {
                 (_, Kind::Queue) => {
                     format!("a queue of <{}, {}>", about.key_type, about.value_type)
                 }
+            };
+            let types = |about: &Self| match has_other_shape {
+                true => format!("{} with Serde of {}", types(about), about.shape),
+                false => types(about),
             };
             let stored =
                 if is_plain { types(self) } else { format!("`{}` as {}", self.name, types(self)) };
@@ -123,20 +138,23 @@ impl Entry {
     }
 
     fn encode(&self, out: &mut Vec<u8>) {
-        let About { name, kind, layout, key_type, value_type, merge } = &*self.about;
+        let About { name, kind, layout, key_type, value_type, shape, merge } = &*self.about;
         put_bytes(out, name.as_bytes());
-        out.push(u8::from(*kind == Kind::Queue) | u8::from(merge.is_some()) << 1);
+        let shape = Some(shape).filter(|shape| !shape.is_empty());
+        let flags = [*kind == Kind::Queue, merge.is_some(), shape.is_some()].map(u8::from);
+        out.push(flags[0] | flags[1] << 1 | flags[2] << 2);
         encode_widths(*layout, out);
         [key_type, value_type]
             .into_iter()
             .chain(merge)
+            .chain(shape)
             .for_each(|name| put_bytes(out, name.as_bytes()));
         self.state.encode(out);
         self.root.encode(out);
     }
 
     fn decode(reader: &mut Reader) -> Option<Self> {
-        let (name, flags) = (decode_name(reader)?, reader.byte().filter(|&flags| flags < 4)?);
+        let (name, flags) = (decode_name(reader)?, reader.byte().filter(|&flags| flags < 8)?);
         let about = About {
             name,
             kind: if flags & 1 == 1 { Kind::Queue } else { Kind::Tree },
@@ -144,6 +162,7 @@ impl Entry {
             key_type: decode_name(reader)?,
             value_type: decode_name(reader)?,
             merge: if flags & 2 == 2 { Some(decode_name(reader)?) } else { None },
+            shape: if flags & 4 == 4 { decode_shape(reader)? } else { String::new() },
         };
         Some(Self {
             about: about.into(),

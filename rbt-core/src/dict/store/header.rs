@@ -27,7 +27,9 @@ pub(super) const HEADERS_END: u64 = 2 * SLOT as u64;
 /// store that has been cut short, and from somebody's file of zeros.
 const UNBORN_SIZE: u64 = HEADERS_END + 37;
 const VARIABLE_WIDTH: u32 = u32::MAX;
-const MAX_NAME: usize = 1000;
+pub(super) const MAX_NAME: usize = 1000;
+/// What a header has room for beside three names.
+pub(super) const MAX_SHAPE: usize = 900;
 const FEATURE_LZ4: u64 = 1;
 /// No log is longer, so a damaged header cannot ask for a large allocation.
 pub(super) const LONGEST_LOG: u64 = 16 << 20;
@@ -85,6 +87,10 @@ pub(super) fn decode_widths(reader: &mut Reader) -> Option<Layout> {
 
 pub(super) fn decode_name(reader: &mut Reader) -> Option<String> {
     String::from_utf8(reader.bytes().filter(|name| name.len() <= MAX_NAME)?.into()).ok()
+}
+
+pub(super) fn decode_shape(reader: &mut Reader) -> Option<String> {
+    decode_name(reader).filter(|shape| shape.len() <= MAX_SHAPE)
 }
 
 impl Header {
@@ -161,6 +167,7 @@ impl Header {
         if self.version > 1 {
             out.push(default.is_some().into());
             put_varint(&mut out, self.log.end - self.log.start);
+            put_bytes(&mut out, default.map_or("", |about| &about.shape).as_bytes());
         }
         out.resize(SLOT - 4, 0);
         out.extend(crc32fast::hash(&out).to_le_bytes());
@@ -219,6 +226,7 @@ impl Header {
             layout,
             key_type,
             value_type,
+            shape: String::new(),
             merge: None,
         };
         let header = Self {
@@ -241,10 +249,11 @@ impl Header {
         }
         let has_default = reader.byte().filter(|&flag| flag <= 1)? == 1;
         let log = second..second.checked_add(reader.varint().filter(|&len| len <= LONGEST_LOG)?)?;
+        let shape = decode_shape(reader)?;
         Some(Self {
             commits: first,
             log,
-            default: header.default.filter(|_| has_default),
+            default: header.default.filter(|_| has_default).map(|about| About { shape, ..about }),
             old_state: [1, 0],
             ..header
         })

@@ -13,6 +13,7 @@ mod inspect;
 mod log;
 mod members;
 mod open;
+mod retype;
 mod rollback;
 mod savepoint;
 mod snapshot;
