@@ -34,14 +34,23 @@ pub(crate) fn decode<K: Codec, V: Codec>(key: &[u8], value: &[u8]) -> Result<(K,
     Ok((K::decode_last(key)?, V::decode_last(value)?))
 }
 
-impl<K: Key, V: Codec> PriorityQueue<K, V> {
+// With the bounds on the `impl`, the compiler would leave out the advice for a type that lacks them.
+impl<K, V> PriorityQueue<K, V> {
     /// An empty queue over a scratch file.
-    pub fn new(options: Options) -> Result<Self> {
+    pub fn new(options: Options) -> Result<Self>
+    where
+        K: Key,
+        V: Codec,
+    {
         Self::with_backend(options.scratch()?, options)
     }
 
     /// An empty queue over a backend of your own, whose contents it overwrites.
-    pub fn with_backend(backend: impl IoBackend + 'static, options: Options) -> Result<Self> {
+    pub fn with_backend(backend: impl IoBackend + 'static, options: Options) -> Result<Self>
+    where
+        K: Key,
+        V: Codec,
+    {
         let raw = RawQueue::new::<K, V>(Box::new(backend), &options.tree)?;
         Ok(Self { home: Home::Scratch(raw), types: PhantomData })
     }
@@ -61,10 +70,16 @@ impl<K: Key, V: Codec> PriorityQueue<K, V> {
     /// ```
     ///
     /// An I/O error in changing it poisons the store, as for a tree.
-    pub fn open(store: &Store, name: &str) -> Result<Self> {
+    pub fn open(store: &Store, name: &str) -> Result<Self>
+    where
+        K: Key,
+        V: Codec,
+    {
         Ok(Self { home: Home::Store(DurableQueue::open::<K, V>(store, name)?), types: PhantomData })
     }
+}
 
+impl<K: Key, V: Codec> PriorityQueue<K, V> {
     /// Adds an item.
     #[inline(always)]
     pub fn push(&mut self, key: K, value: V) -> Result<()> {

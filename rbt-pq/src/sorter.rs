@@ -22,20 +22,31 @@ pub struct Sorter<K, V = ()> {
     types: PhantomData<fn() -> (K, V)>,
 }
 
-impl<K: Key, V: Codec> Sorter<K, V> {
+// With the bounds on the `impl`, the compiler would leave out the advice for a type that lacks them.
+impl<K, V> Sorter<K, V> {
     /// An empty sorter over a scratch file.
-    pub fn new(options: Options) -> Result<Self> {
+    pub fn new(options: Options) -> Result<Self>
+    where
+        K: Key,
+        V: Codec,
+    {
         Self::with_backend(options.scratch()?, options)
     }
 
     /// An empty sorter over a backend of your own, whose contents it overwrites.
-    pub fn with_backend(backend: impl IoBackend + 'static, options: Options) -> Result<Self> {
+    pub fn with_backend(backend: impl IoBackend + 'static, options: Options) -> Result<Self>
+    where
+        K: Key,
+        V: Codec,
+    {
         Ok(Self {
             raw: RawQueue::new::<K, V>(Box::new(backend), &options.tree)?,
             types: PhantomData,
         })
     }
+}
 
+impl<K: Key, V: Codec> Sorter<K, V> {
     /// Keeps only the first item of each key. Repeats are dropped as they come, so scratch space
     /// follows the size of the output.
     #[must_use]
