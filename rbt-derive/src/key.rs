@@ -15,6 +15,7 @@ pub fn implement(item: &Item) -> TokenStream {
         impl #parameters #library::Key for #own_type #bounds {}
 
         const _: () = {
+            #[allow(clippy::multiple_bound_locations)]
             fn _fields_are_keys #parameters (_: &#own_type) #bounds {
                 #(#library::derived::assert_key::<#types>();)*
             }
