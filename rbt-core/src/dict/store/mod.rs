@@ -15,6 +15,7 @@ mod interleavings;
 mod log;
 mod members;
 mod open;
+mod retype;
 mod rollback;
 mod savepoint;
 mod snapshot;
