@@ -44,8 +44,8 @@ const CODEC_SEEDS: [&[u8]; 3] =
 /// The first line has the flags.
 const ROW_SEEDS: [&[u8]; 5] = [
     b"\nput\ta\t1\nadd\ta\t-2\ndelrange\ta\tb\npop\n",
-    b"--csv --header --key b --value 1\na,b\r\n\"x\"\"\n\",2\r\n",
-    b"--csv --trim --skip 1\ntitle\nsep=;\n a ; \"b\" \n",
+    b"--csv --header --key b --value 1\na,b\r\n\"x\"\"y\",2\r\n",
+    b"--csv --trim --skip 1\ntitle\nsep=;\n a ;\"b\"\n",
     b"--encoding utf-16le --keys-only\n\xFF\xFEa\0\n\0",
     b"--hex -t :\n61:62\n",
 ];
@@ -141,6 +141,6 @@ fn sort_keys(bytes: &[u8]) -> Option<usize> {
 #[test]
 fn every_seed_reaches_its_parser() {
     assert!(CODEC_SEEDS.into_iter().all(codecs));
-    assert!(ROW_SEEDS.into_iter().all(|seed| rows(seed) > Some(0)));
+    ROW_SEEDS.into_iter().for_each(|seed| assert!(rows(seed) > Some(0), "{}", seed.escape_ascii()));
     assert!(SORT_SEEDS.into_iter().all(|seed| sort_keys(seed) > Some(0)));
 }

@@ -42,7 +42,7 @@ pub use codec::Serde;
 #[cfg(feature = "derive")]
 #[doc(hidden)]
 pub use codec::derived;
-pub use codec::{Codec, EncodeAs, Encoded, Key, Plain, PrefixOf};
+pub use codec::{Boxable, Codec, EncodeAs, Encoded, Key, Plain, PrefixOf};
 pub use dict::{
     Answer, Answers, Entries, Estimate, Kind, NodeInfo, Quantiles, Reader, Snapshot, Store,
     StoreInfo, StoreSnapshot, Ticket, Tree, TreeInfo, Verified,

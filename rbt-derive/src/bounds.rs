@@ -28,6 +28,7 @@ fn find_stored<'a>(ty: &'a Type, parameters: &[&Ident], found: &mut Vec<&'a Type
         return;
     }
     let parts: Vec<&Type> = match ty {
+        _ if is_boxed_parameter(ty, parameters) => return found.push(ty),
         Type::Array(array) => vec![&array.elem],
         Type::Group(group) => vec![&group.elem],
         Type::Paren(paren) => vec![&paren.elem],
@@ -39,6 +40,16 @@ fn find_stored<'a>(ty: &'a Type, parameters: &[&Ident], found: &mut Vec<&'a Type
         _ => return found.push(ty),
     };
     parts.into_iter().for_each(|part| find_stored(part, parameters, found));
+}
+
+/// Not every `Codec` has a `Box` that is one.
+fn is_boxed_parameter(ty: &Type, parameters: &[&Ident]) -> bool {
+    let Type::Path(path) = ty else { return false };
+    let boxed = path.path.segments.last().filter(|last| last.ident == "Box");
+    boxed.into_iter().flat_map(|boxed| types_in(&boxed.arguments)).any(|inner| match inner {
+        Type::Path(inner) => inner.qself.is_some() || !is_container(&inner.path, parameters),
+        _ => false,
+    })
 }
 
 /// Whether it is like `Vec<T>`, and not like `T`, `T::Id` or `Serde<T>`.

@@ -20,6 +20,7 @@ pub fn implement(item: &Item) -> TokenStream {
     let Item { library, own_type, .. } = item;
     let generics = bounded(item, &quote!(#library::Codec));
     let (parameters, _, bounds) = generics.split_for_impl();
+    let own_bounds = &item.generics.where_clause;
     let tags = item.tags.as_ref().map(|tags| &tags.definitions);
     let (width, name, prefixes) = (width(item), name::body(item), prefix::implement(item));
     let forms = [Form::Delimited, Form::Last];
@@ -30,6 +31,9 @@ pub fn implement(item: &Item) -> TokenStream {
     quote! {
         const _: () = {
             #tags
+
+            #[automatically_derived]
+            impl #parameters #library::Boxable for #own_type #own_bounds {}
 
             #[automatically_derived]
             impl #parameters #library::Codec for #own_type #bounds {

@@ -25,8 +25,8 @@ pub use rbt_core::Serde;
 #[doc(inline)]
 pub use rbt_core::internal::{Codec, Key};
 pub use rbt_core::{
-    Batch, Budget, CodecError, Direction, EncodeAs, Error, Fault, IoBackend, Part, Plain, Progress, Result,
-    Stats,
+    Batch, Boxable, Budget, CodecError, Direction, EncodeAs, Error, Fault, IoBackend, Part, Plain,
+    Progress, Result, Stats,
 };
 #[cfg(feature = "derive")]
 #[doc(hidden)]

@@ -1,5 +1,7 @@
 //! `rbt apply`. Lazy answers come in any order, so a sorter puts them back in that of the requests.
 
+use std::thread::available_parallelism;
+
 use anyhow::{Context, Result, ensure};
 use rbt_core::{Encoded, Stats, Tree};
 use rbt_pq::Sorter;
@@ -10,6 +12,8 @@ use crate::{
     input::{Doubts, Inputs, Text},
     output::{self, Closed, Output},
 };
+
+const MEMORY_PER_THREAD: usize = 32 << 20;
 
 /// What a get or a pop prints: a key and perhaps its value. A pop on an empty store has neither.
 type Reply<'a> = (&'a [u8], Option<&'a [u8]>);
@@ -74,12 +78,11 @@ pub fn apply(args: &ApplyArgs, common: &Common) -> Result<Stats> {
         .hide_progress_if(args.immediate && output::stdout_may_be_shown());
     // The tree and the sorter share the budget. The odd bytes are for what a record gains here.
     let share = if args.immediate { memory } else { memory / 2 + 256 };
-    // The tree has the second thread. A third would bring an allocator arena of its own.
-    let options = rbt_pq::Options::default()
-        .memory(share)
-        .threads(1)
-        .backend(common.backend)
-        .direct(common.direct);
+    let options = rbt_pq::Options::default().memory(share).backend(common.backend);
+    // The allocator keeps memory for each thread, which a small budget cannot spare.
+    let threads =
+        available_parallelism().map_or(1, usize::from).min(1 + memory / MEMORY_PER_THREAD);
+    let options = options.threads(threads).direct(common.direct);
     let sorter = (!args.immediate).then(|| Sorter::new(options)).transpose()?;
     let late = sorter.map(|sorter| LateReplies {
         sorter,

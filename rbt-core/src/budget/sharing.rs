@@ -7,12 +7,15 @@ use std::{
     cmp::Reverse,
     sync::{
         Arc, Mutex, Weak,
-        atomic::{AtomicU64, Ordering::Relaxed},
+        atomic::{AtomicBool, AtomicU64, Ordering::Relaxed},
     },
 };
 
 use super::{Ledger, release_free_pages};
 use crate::sync::lock;
+
+/// So many busy ones each have less than a root takes.
+const CROWD: usize = 6;
 
 /// Something that holds memory, and can give it up when asked from any thread.
 pub(crate) trait Holder: Send + Sync {
@@ -34,6 +37,7 @@ pub(crate) struct Activity {
 #[derive(Default)]
 pub(super) struct Holders {
     clock: AtomicU64,
+    is_crowded: AtomicBool,
     all: Mutex<Vec<(Weak<dyn Holder>, Arc<AtomicU64>)>>,
 }
 
@@ -58,12 +62,18 @@ impl Activity {
 impl Ledger {
     /// Whether so much is held that somebody should give some up.
     pub fn is_pressed(&self) -> bool {
-        self.charged() > self.limit / 4 * 3
+        self.charged() > self.at_ease() + self.limit / 8
     }
 
-    /// What may stay held once that has been done.
+    /// What may stay held once that has been done. Many busy ones have more that is not counted:
+    /// the buffers of their calls, and what the allocator keeps for their threads.
     fn at_ease(&self) -> usize {
-        self.limit / 8 * 5
+        self.limit / 16 * if self.is_crowded() { 7 } else { 10 }
+    }
+
+    /// Whether many were busy when they were last counted.
+    pub fn is_crowded(&self) -> bool {
+        self.holders.is_crowded.load(Relaxed)
     }
 
     /// The trees, queues and sorters under it.
@@ -71,19 +81,30 @@ impl Ledger {
         lock(&self.holders.all).iter().filter(|(holder, _)| holder.strong_count() > 0).count()
     }
 
-    /// What each of the busy ones can hold without being asked for any.
-    pub fn fair_share(&self) -> usize {
+    fn count_busy(&self) -> usize {
         let (now, all) = (self.holders.clock.load(Relaxed), lock(&self.holders.all));
         let busy = all.iter().filter(|(holder, busy_until)| {
             holder.strong_count() > 0 && busy_until.load(Relaxed) > now
         });
-        self.at_ease() / busy.count().max(1)
+        let count = busy.count();
+        self.holders.is_crowded.store(count >= CROWD, Relaxed);
+        count
+    }
+
+    /// What each of the busy ones can hold without being asked for any.
+    pub fn fair_share(&self) -> usize {
+        let busy = self.count_busy().max(1);
+        self.at_ease() / busy
     }
 
     /// Has the idle ones give up their memory, and then those that hold the most, until there is
     /// room again. One that is alone keeps within the budget by itself.
     pub fn relieve(&self) {
-        if !self.is_pressed() || self.holder_count() == 1 {
+        if self.charged() <= self.limit / 2 || self.holder_count() == 1 {
+            return;
+        }
+        self.count_busy();
+        if !self.is_pressed() {
             return;
         }
         let (now, all) = (self.holders.clock.load(Relaxed), lock(&self.holders.all).clone());

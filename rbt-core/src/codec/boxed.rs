@@ -1,13 +1,45 @@
 //! `Box`: the name and bytes of what it holds, so boxing a field changes no store.
 
+use std::{
+    cmp::Reverse,
+    marker::PhantomData,
+    net::{IpAddr, Ipv4Addr, Ipv6Addr},
+    time::{Duration, SystemTime},
+};
+
 use super::{
-    Codec, EncodeAs, Key, list,
+    Codec, EncodeAs, Encoded, Key, Plain, list,
     nesting::Level,
     text::{escape, verbatim},
 };
 use crate::CodecError;
 
-impl<T: Codec> Codec for Box<T> {
+/// A type whose `Box` is a [`Codec`] if it is one itself.
+///
+/// The provided and the derived types have it. A type with a `Codec` written by hand either adds
+/// `impl Boxable for Mine {}`, or implements `Codec` for its `Box` too.
+pub trait Boxable {}
+
+macro_rules! boxable {
+    ($($type:ident $(<$item:ident>)?),*) => {$(
+        impl$(<$item>)? Boxable for $type$(<$item>)? {}
+    )*};
+    (tuples: $(($($part:ident)*))*) => {$(
+        impl<$($part),*> Boxable for ($($part,)*) {}
+    )*};
+}
+
+boxable!(u8, u16, u32, u64, u128, usize, i8, i16, i32, i64, i128, isize, f32, f64, bool, char);
+boxable!(String, Encoded, Duration, SystemTime, IpAddr, Ipv4Addr, Ipv6Addr);
+boxable!(Vec<T>, Option<T>, Reverse<T>, Plain<T>, PhantomData<T>);
+#[cfg(feature = "serde")]
+impl<T> Boxable for super::Serde<T> {}
+boxable!(tuples: () (A) (A B) (A B C) (A B C D) (A B C D E) (A B C D E F));
+impl<T, const N: usize> Boxable for [T; N] {}
+impl<T: Boxable> Boxable for Box<T> {}
+
+// Without `Boxable` this would clash with the implementations that programs have for their boxes.
+impl<T: Codec + Boxable> Codec for Box<T> {
     const WIDTH: Option<usize> = T::WIDTH;
 
     fn name() -> String {
@@ -39,7 +71,7 @@ impl<T: Codec> Codec for Box<T> {
     }
 }
 
-impl<T: Key> Key for Box<T> {}
+impl<T: Key + Boxable> Key for Box<T> {}
 
 macro_rules! boxed_slice {
     ($(<$item:ident>)? for $slice:ty as $owned:ty: $encode:path, $encode_last:path) => {

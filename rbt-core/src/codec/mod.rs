@@ -31,6 +31,7 @@ mod text;
 mod time;
 mod wrappers;
 
+pub use boxed::Boxable;
 pub(crate) use naming::{abridge, with_shapes};
 pub use prefix::PrefixOf;
 #[cfg(feature = "serde")]

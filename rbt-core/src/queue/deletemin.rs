@@ -24,6 +24,7 @@ const REFINEMENTS: u8 = 3;
 impl RawQueue {
     #[inline(never)]
     pub(super) fn refill_front(&mut self) -> Result<()> {
+        self.drop_swollen_buffers();
         self.is_popping = true;
         let mut result = Ok(());
         while result.is_ok() && self.front.is_empty() {
@@ -31,6 +32,7 @@ impl RawQueue {
             result = self.load_leftmost_leaf().and_then(|()| self.combine_across_leaves());
         }
         self.is_popping = false;
+        self.drop_swollen_buffers();
         self.has_met_error |= result.is_err();
         self.room = 0;
         result

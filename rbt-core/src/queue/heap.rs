@@ -3,7 +3,7 @@
 use std::hint::select_unpredictable;
 
 use super::buffer::Amount;
-use crate::record::{Layout, Record, order::word};
+use crate::record::{Layout, Record, order::word, radix};
 
 /// The key's word above the record's place in the arena. Places ascend with time, so comparing
 /// slots puts equal keys in order of arrival.
@@ -113,9 +113,12 @@ impl Heap {
     /// Drops the bytes of popped records, and returns the others in order. Sorted slots are a heap.
     pub fn compact(&mut self, layout: Layout) -> &[u8] {
         let old = std::mem::take(&mut self.arena);
-        self.slots.sort_unstable();
-        if !layout.has_narrow_keys() {
-            for ties in self.slots.chunk_by_mut(|a, b| a >> 64 == b >> 64) {
+        let mut spare = vec![0; self.slots.len()];
+        radix::sort(&mut self.slots, &mut spare, false, |&slot| (slot >> 64) as u64);
+        for ties in self.slots.chunk_by_mut(|a, b| a >> 64 == b >> 64).filter(|ties| ties.len() > 1)
+        {
+            ties.sort_unstable();
+            if !layout.has_narrow_keys() {
                 ties.sort_by_key(|&slot| record(layout, &old, slot).map(|record| record.key));
             }
         }
@@ -126,6 +129,18 @@ impl Heap {
             self.arena.extend_from_slice(bytes);
         }
         &self.arena
+    }
+
+    /// Returns whether it had more than `room` bytes to spare.
+    pub fn drop_room_beyond(&mut self, room: usize) -> bool {
+        if self.is_empty() {
+            self.arena.clear();
+        }
+        let has_more = self.arena.capacity() - self.arena.len() > room;
+        if has_more {
+            self.arena.shrink_to_fit();
+        }
+        has_more
     }
 
     pub fn shrink(&mut self, layout: Layout) {

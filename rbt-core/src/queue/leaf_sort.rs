@@ -27,6 +27,11 @@ impl Spares {
         buffer
     }
 
+    /// Returns whether there were any.
+    pub fn drop_longer_than(&self, len: usize) -> bool {
+        lock(&self.0).extract_if(.., |buffer| buffer.len() > len).count() > 0
+    }
+
     pub fn give_back(&self, buffer: IoBuffer) {
         if !buffer.is_empty() {
             lock(&self.0).push(buffer);

@@ -211,6 +211,7 @@ impl RawQueue {
         if inbox_weight(self) >= self.plan.run / 16 * 15 {
             self.send_inbox()?;
         }
+        self.drop_swollen_buffers();
         self.room = (self.plan.run - inbox_weight(self)).min(self.pace.check_interval()) as isize;
         Ok(())
     }

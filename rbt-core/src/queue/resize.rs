@@ -3,7 +3,7 @@
 use std::mem;
 
 use super::{RawQueue, pace::Pace, plan::Plan};
-use crate::{Options, Result, backend::IoBuffer};
+use crate::{Options, Result, backend::IoBuffer, budget::release_free_pages};
 
 /// A queue holds a record in up to this many places at once: pages, lanes and the sort's buffers.
 const COPIES: usize = 4;
@@ -48,6 +48,22 @@ impl RawQueue {
         self.drop_buffers(RESTING_FRONT)?;
         self.tree.trim_below(0);
         self.write_all_held_runs()
+    }
+
+    /// Frees the buffers that a long record has swollen, or each would come to have its size.
+    pub(super) fn drop_swollen_buffers(&mut self) {
+        let (batch, leaf) = (2 * self.plan.batch_room(), self.room_for(Default::default()));
+        let mut has_freed = self.sorts.spares.drop_longer_than(leaf + self.plan.run);
+        if self.inbox.bytes.capacity() > batch + self.inbox.bytes.len() {
+            self.inbox.bytes.shrink_to(self.plan.batch_room());
+            has_freed = true;
+        }
+        if self.scratch.len() > batch {
+            (self.scratch, has_freed) = (IoBuffer::default(), true);
+        }
+        if self.front.heap.drop_room_beyond(2 * self.plan.heap) || has_freed {
+            release_free_pages();
+        }
     }
 
     /// Frees all but the pages, the tables and `front` bytes of the front.

@@ -133,7 +133,7 @@ impl RawQueue {
     }
 
     /// Full-size buffers cost nothing until they are touched, and then never have to grow.
-    fn room_for(&self, amount: Amount) -> usize {
+    pub(super) fn room_for(&self, amount: Amount) -> usize {
         (self.plan.leaf + self.plan.leaf / 8).max(amount.weight(self.overhead) + size_of::<Entry>())
     }
 

@@ -2,7 +2,7 @@
 
 mod layout;
 pub(crate) mod order;
-mod radix;
+pub(crate) mod radix;
 pub(crate) mod sort;
 pub(crate) mod wire;
 

@@ -12,7 +12,7 @@ const MAX_BITS: u32 = 9;
 const BUCKETS: usize = 1 << MAX_BITS;
 
 /// Sorts `items`, with `spare` of the same length. The result is in `spare` if `into_spare`.
-pub(super) fn sort<T: Copy>(
+pub(crate) fn sort<T: Copy>(
     items: &mut [T],
     spare: &mut [T],
     into_spare: bool,

@@ -71,7 +71,7 @@ impl Passes {
         if reading.range.is_empty() {
             return Ok(false);
         }
-        let (disk, most) = (&context.disk, context.disk.ledger.limit() / 16);
+        let (disk, most) = (&context.disk, context.disk.ledger.limit() / 32);
         let wanted = if reading.is_long { most } else { 2 * self.appetite.max(2 * self.longest) };
         self.appetite = wanted.min(most);
         if self.memory.is_none() {

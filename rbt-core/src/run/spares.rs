@@ -39,7 +39,8 @@ impl Spares {
         self.cursors.shrink_to(MOST_CURSORS);
         self.window.clear();
         if self.window.memory() + self.frontier.capacity() <= LARGEST_WINDOW {
-            drop(SPARES.try_with(|spares| spares.set(Some(self))));
+            // It fails only in a thread that is ending.
+            _ = SPARES.try_with(|spares| spares.set(Some(self)));
         }
     }
 }

@@ -237,6 +237,20 @@ fn variable_length_records_in_deep_trees() {
     }
 }
 
+/// Under this budget their runs are merged in passes, without cursors.
+#[test]
+fn keys_with_prefixes_of_kilobytes() {
+    for seed in 0..effort("RBT_MODEL_SEEDS", 24) / 4 {
+        let prefix = |key: u64| (key % 3).to_string().repeat(2500 << (seed % 2));
+        let key = |key: u64| {
+            format!("{}{key}", if key.is_multiple_of(5) { String::new() } else { prefix(key) })
+        };
+        let value = |step| vec![step as u8; scatter(step) as usize % 30];
+        let options = varied(seed).memory(256 << 10).block_size(256).node_size(32 << 10);
+        assert!(run_beside_map(in_memory(options), (key, value), 4000, seed) >= 2);
+    }
+}
+
 #[test]
 fn default_parameters_under_changing_budgets() {
     for seed in 0..4 {

@@ -41,6 +41,7 @@ fn a_full_disk_fails_no_other_store_of_the_budget() {
     ["a", "b", "c"].iter().for_each(|name| fill(&mut full.tree(name).unwrap(), 1500));
     disk.set_capacity(Some(0));
     fill(&mut Tree::open(MemoryBackend::new(), options).unwrap(), 20_000);
+    assert!(matches!(full.commit(), Err(Error::DiskFull { .. })));
     assert!(matches!(full.commit(), Err(Error::Poisoned)));
 }
 

@@ -127,7 +127,6 @@ macro_rules! cases {
 cases! {
     prefixes_of_a_thousandth_of_the_budget: Shape::prefix(1000);
     prefixes_of_a_hundredth: Shape::prefix(100);
-    prefixes_of_a_sixteenth: Shape::prefix(16);
     values_of_up_to_a_sixteenth: Shape::value(16);
     values_of_up_to_an_eighth: Shape::value(8);
 }

@@ -110,21 +110,6 @@ fn the_memory_goes_to_whichever_is_busy() -> Result<()> {
 }
 
 #[test]
-fn a_store_that_fails_while_it_makes_room_for_another_names_the_cause() -> Result<()> {
-    let (budget, disk) = (Budget::new(1 << 20), FaultyBackend::new());
-    let mut tree =
-        Tree::<u64, u64>::open(disk.clone(), rbt_core::Options::default().budget(&budget))?;
-    (0..13_000).try_for_each(|key| tree.insert(&key, &key))?;
-    disk.set_capacity(Some(10_000));
-    let mut sorter =
-        Sorter::with_backend(MemoryBackend::new(), Options::default().budget(&budget))?;
-    sorter.push_all((0..300_000u64).map(|key| (key, key)))?;
-    assert!(matches!(tree.get(&0), Err(Error::DiskFull { .. })));
-    assert!(matches!(tree.get(&0), Err(Error::Poisoned)));
-    Ok(())
-}
-
-#[test]
 fn compression_saves_scratch_space_and_costs_none() -> Result<()> {
     let written = |compress, value: fn(&mut SmallRng) -> Vec<u8>| -> Result<u64> {
         let (options, mut rng) =

@@ -75,9 +75,9 @@ pub(super) fn settle_leaf(work: &mut Work, Job { node, range, .. }: &Job) -> Res
 /// A root without children keeps its records while they fit, and then gets m/2 children.
 pub(super) fn settle_root(work: &mut Work, root: &Arc<Node>) -> Result<Node> {
     let (env, input) = (work.env.clone(), root.own());
-    let mut first_leaves = env.plan.first_leaves(input.bytes);
+    let mut first_leaves = env.plan.first_leaves(input.bytes, root.longest_key());
     if first_leaves.is_some() {
-        first_leaves = env.plan.first_leaves(live_bytes(work, root)?);
+        first_leaves = env.plan.first_leaves(live_bytes(work, root)?, root.longest_key());
     }
     let (floor, piece_bytes) = first_leaves.unwrap_or((0, u64::MAX));
     let mut residents = ResidentsBuilder::new(work, Tally { bytes: 0, ..input }, true);

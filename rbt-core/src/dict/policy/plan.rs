@@ -165,6 +165,8 @@ impl Plan {
     pub fn resident_style(&self, context: &Context, input: Tally, is_in_root: bool) -> Style {
         // Merges of values that vary in length can come to a large one.
         let merges = if context.layout.value.0.is_none() { input.merges } else { 0 };
+        // In a crowd they would soon have to be written anyway.
+        let is_in_root = is_in_root && !context.disk.ledger.is_crowded();
         self.style(context, Tally { deletes: 0, searches: 0, merges, ..input }, is_in_root)
     }
 }

@@ -5,22 +5,30 @@ use crate::{dict::version::Node, message::Tally};
 
 /// With fewer records a sample halves by chance, so the subtree must have halved too.
 const TELLING_SAMPLE: u64 = 64;
+/// Each leaf brings a splitter, which can be as long as a key and is kept in memory.
+const KEYS_TO_A_SPLITTER: u64 = 16;
 
 impl Plan {
     /// The bytes of each leaf that a leaf with this much in it is cut into.
     pub fn piece_bytes(&self, leaf: &Node) -> u64 {
         let bytes = leaf.own().bytes.saturating_sub(leaf.own().passing_bytes());
+        let for_splitters = KEYS_TO_A_SPLITTER * u64::from(leaf.longest_key());
         let pieces = bytes.div_ceil(self.node / 4).min(self.limits.fan_out.max(8) as u64);
-        if bytes > self.node / 5 * 3 { bytes.div_ceil(pieces) } else { u64::MAX }
+        if bytes > self.node / 5 * 3 {
+            bytes.div_ceil(pieces).max(for_splitters.min(bytes / 2))
+        } else {
+            u64::MAX
+        }
     }
 
     /// For a root without children whose records take `bytes`: the floor that keeps half a sample,
     /// and the bytes of each of its m/2 first leaves. `None` while it can keep them all.
-    pub fn first_leaves(&self, bytes: u64) -> Option<(u64, u64)> {
+    pub fn first_leaves(&self, bytes: u64, longest_key: u32) -> Option<(u64, u64)> {
         let (room, leaves) = (self.root_room.sample, self.limits.fan_out as u64 / 2);
         let below = bytes.checked_sub(room / 2).filter(|_| bytes > room / 4 * 3)?;
         let floor = u128::from(u64::MAX) * u128::from(below) / u128::from(bytes);
-        Some((floor as u64, below.div_ceil(leaves).max(4 * self.block_size)))
+        let smallest = (4 * self.block_size).max(KEYS_TO_A_SPLITTER * u64::from(longest_key));
+        Some((floor as u64, below.div_ceil(leaves).max(smallest)))
     }
 
     /// Whether two neighbours should become one. Inner nodes also have to fit one table.

@@ -126,6 +126,11 @@ impl Node {
         std::iter::once(&self.residents.run).chain(&self.pending)
     }
 
+    /// Zero unless it has long keys.
+    pub fn longest_key(&self) -> u32 {
+        self.runs().map(|run| run.longest_key).fold(0, u32::max)
+    }
+
     /// The node with each run replaced by one of the same messages.
     pub fn try_map_runs<E>(
         &self,
