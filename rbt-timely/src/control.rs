@@ -2,7 +2,12 @@
 //! for batches, the words on which they agree, and failures.
 
 use std::{
-    cell::RefCell, collections::VecDeque, mem::discriminant, rc::Rc, sync::Arc, time::Duration,
+    cell::RefCell,
+    collections::VecDeque,
+    mem::{self, discriminant},
+    rc::Rc,
+    sync::Arc,
+    time::Duration,
 };
 
 use serde::{Deserialize, Serialize};
@@ -57,6 +62,8 @@ pub(crate) struct Control {
     inbox: Tray,
     outbox: Tray,
     sender: Option<Activator>,
+    /// Workers, and the counts of batches that they have announced.
+    receipts_due: Vec<(usize, u64)>,
     /// What each worker has said and no gather has taken yet.
     words: Vec<VecDeque<Word>>,
     /// The first worker known to have stopped, and why.
@@ -83,8 +90,8 @@ impl Control {
             );
         });
         let (window, words) = (Window::new(worker.peers()), vec![VecDeque::new(); worker.peers()]);
-        let (worker, window) = (worker.clone(), window.into());
-        Self { worker, window, network, inbox, outbox, sender, words, stopped: None }
+        let (worker, window, receipts_due) = (worker.clone(), window.into(), Vec::new());
+        Self { worker, window, network, inbox, outbox, sender, receipts_due, words, stopped: None }
     }
 
     /// Says `word` to all, and waits for the word of each.
@@ -109,6 +116,12 @@ impl Control {
                 self.broadcast(&Note::Emitted(batches));
             }
             self.inbox.take().into_iter().for_each(|letter| self.read(letter));
+            // Between epochs nothing takes in the batches of a worker that is ahead.
+            if self.worker.installed_dataflows().len() > 1 {
+                for (to, batches) in mem::take(&mut self.receipts_due) {
+                    self.send(to, Note::Receipt(batches));
+                }
+            }
         }
         Ok(())
     }
@@ -150,7 +163,7 @@ impl Control {
 
     fn read(&mut self, Letter { from, note, .. }: Letter) {
         match note {
-            Note::Emitted(batches) => self.send(from, Note::Receipt(batches)),
+            Note::Emitted(batches) => self.receipts_due.push((from, batches)),
             Note::Receipt(batches) => self.window.confirm(from, batches),
             Note::Said(word) => self.words[from].push_back(word),
             Note::Stopped(reason) => drop(self.stopped.get_or_insert((from, reason))),

@@ -29,7 +29,8 @@ pub fn execute<T: Send + 'static>(
     work: impl Fn(&mut Job) -> Result<T> + Send + Sync + 'static,
 ) -> Result<Vec<T>> {
     options.validate()?;
-    let (layout, stores) = (Layout::of(&config.communication)?, options.stores());
+    let layout = Layout::of(&config.communication)?;
+    let stores = options.stores(layout.buffer_bytes());
     let refusal = layout.own_workers().find_map(|index| {
         Report::survey(&options, &stores, index).ok()?.check(index, layout.workers()).err()
     });

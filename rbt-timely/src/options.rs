@@ -36,8 +36,8 @@ impl Options {
         }
     }
 
-    /// The budget in bytes for all the workers of this process: their stores, and the records on
-    /// their way. The default is 64 MiB and the minimum 1 MiB.
+    /// The budget in bytes for all the workers of this process: their stores, the network's buffers,
+    /// and the records on their way. The default is 64 MiB and the minimum 1 MiB.
     pub fn memory(mut self, bytes: usize) -> Self {
         self.memory = bytes;
         self
@@ -68,9 +68,10 @@ impl Options {
     }
 
     /// The options of all stores of a process, under one new budget. An eighth is kept back for
-    /// records on their way.
-    pub(crate) fn stores(&self) -> rbt_core::Options {
-        self.store.clone().budget(&Budget::new(self.memory / 8 * 7))
+    /// records on their way, and `buffers` for the network, as far as that leaves them half.
+    pub(crate) fn stores(&self, buffers: usize) -> rbt_core::Options {
+        let bytes = (self.memory / 8 * 7).saturating_sub(buffers).max(self.memory / 2);
+        self.store.clone().budget(&Budget::new(bytes))
     }
 
     /// The bytes in a batch. If all workers send their whole windows to this process, that takes

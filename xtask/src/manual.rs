@@ -6,4 +6,5 @@
 #[doc = include_str!("../../docs/stores.md")]
 #[doc = include_str!("../../docs/backends.md")]
 #[doc = include_str!("../../docs/schemes.md")]
+#[doc = include_str!("../../docs/timely.md")]
 pub struct Manual;

@@ -57,6 +57,12 @@ impl Layout {
         self.processes * self.threads
     }
 
+    /// For each other process, Timely has two buffers of 1 MiB to receive, and two for each worker
+    /// to send.
+    pub fn buffer_bytes(self) -> usize {
+        (self.processes - 1).saturating_mul(self.threads + 1).saturating_mul(2 << 20)
+    }
+
     pub fn own_workers(self) -> Range<usize> {
         self.process * self.threads..(self.process + 1) * self.threads
     }

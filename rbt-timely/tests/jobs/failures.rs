@@ -104,7 +104,10 @@ fn a_record_that_cannot_be_sent_holds_back_all_output() {
     static SEEN: AtomicUsize = AtomicUsize::new(0);
     let error = error_of(|epoch, is_faulty| {
         let records = epoch.source((0..100u32).map(Ok)).map(move |key| (key, Picky(is_faulty)));
-        epoch.sink(epoch.sort(records), |_| Ok(drop(SEEN.fetch_add(1, Relaxed))));
+        epoch.sink(epoch.sort(records), |_| {
+            SEEN.fetch_add(1, Relaxed);
+            Ok(())
+        });
     });
     assert!(matches!(error, Error::Store(rbt_core::Error::Codec(_))), "{error:?}");
     assert_eq!(SEEN.load(Relaxed), 0);

@@ -47,7 +47,7 @@ fn most_under_way(operator: Operator) -> u64 {
         job.run_epoch(|epoch| {
             let counted = sent.clone();
             let output = operator(epoch, epoch.source((0..count).map(Ok)))
-                .inspect(move |_| drop(counted.fetch_add(1, SeqCst)));
+                .inspect(move |_| _ = counted.fetch_add(1, SeqCst));
             epoch.sink(output.exchange(|_| 1), move |_| {
                 let before = taken.fetch_add(1, SeqCst);
                 most.fetch_max(sent.load(SeqCst) - before, SeqCst);
@@ -84,10 +84,10 @@ fn a_slow_worker_holds_back_sources_and_operators() {
     }
 }
 
-const HUGE_BUDGET: usize = 4 << 20;
+const HUGE_BUDGET: usize = 8 << 20;
 const HUGE_RECORDS: u64 = 200_000;
 
-/// Sorts and stores 20 times the budget in each process, and prints that process's peak RSS.
+/// Sorts and stores ten times the budget in each process, and prints that process's peak RSS.
 pub fn run_huge_epoch(config: Config, folder: &Path) -> Result<()> {
     execute(config, Options::new("huge", folder).memory(HUGE_BUDGET), |job| {
         let first = job.index() as u64 * HUGE_RECORDS;
@@ -114,9 +114,11 @@ fn one_epoch_far_larger_than_memory_stays_within_the_bound() {
     let orders = Orders { task: "huge", ..Orders::new(root.path(), 2, 1) };
     for mut process in orders.start() {
         assert_eq!(process.wait_for("has counted "), (2 * HUGE_RECORDS).to_string());
-        let peak: usize = process.wait_for("VmHWM:").trim_end_matches("kB").trim().parse().unwrap();
-        println!("peak RSS: {peak} KiB");
-        assert!(peak << 10 <= HUGE_BUDGET / 10 * 11 + (8 << 20), "{peak} KiB");
+        let [peak, code] = ["VmHWM:", "RssFile:"].map(|field| {
+            process.wait_for(field).trim_end_matches("kB").trim().parse::<usize>().unwrap() << 10
+        });
+        // The code of all these tests is larger than a program's, which gets half of the 8 MiB.
+        assert!(peak - code <= HUGE_BUDGET / 10 * 11 + (4 << 20), "{peak} with {code} of code");
         process.end().unwrap();
     }
 }

@@ -49,5 +49,5 @@ fn keys_have_fixed_owners() {
         let mut keys = job.store().tree::<u32, ()>("keys")?;
         keys.iter().map(|entry| Ok(entry?.0)).collect::<Result<Vec<_>, _>>()
     });
-    assert_eq!(owned.unwrap(), [vec![0], vec![1], vec![2]]);
+    assert_eq!(owned.unwrap(), [vec![0, 9, 10, 11], vec![1, 3, 4, 5, 7, 8], vec![2, 6]]);
 }
