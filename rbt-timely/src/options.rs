@@ -75,8 +75,8 @@ impl Options {
     }
 
     /// The bytes in a batch. If all workers send their whole windows to this process, that takes
-    /// a sixteenth of its budget.
+    /// 1/32 of its budget, so they can grow fourfold on their way.
     pub(crate) fn batch_bytes(&self, peers: usize) -> usize {
-        (self.memory / 16 / WINDOW / peers).clamp(1 << 10, 256 << 10)
+        (self.memory / 32 / WINDOW / peers).clamp(1 << 10, 256 << 10)
     }
 }
