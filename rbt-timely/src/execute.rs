@@ -30,7 +30,7 @@ pub fn execute<T: Send + 'static>(
 ) -> Result<Vec<T>> {
     options.validate()?;
     let layout = Layout::of(&config.communication)?;
-    let stores = options.stores(layout.buffer_bytes());
+    let stores = options.stores(layout);
     let refusal = layout.own_workers().find_map(|index| {
         Report::survey(&options, &stores, index).ok()?.check(index, layout.workers()).err()
     });

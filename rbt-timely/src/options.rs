@@ -1,23 +1,28 @@
 //! What a process is told about its job, and how its memory is divided.
 
-use std::{path::PathBuf, time::Duration};
+use std::{fmt, path::PathBuf, sync::Arc, time::Duration};
 
 use rbt_core::Budget;
 
-use crate::{Error, Result, pace::WINDOW};
+use crate::{Error, Result, network::Layout, pace::WINDOW};
 
 const MIN_MEMORY: usize = 1 << 20;
 const MAX_NAME: usize = 1024;
+/// What each further worker holds outside the stores' budget, much of it in its own heap's holes.
+const WORKER_BUFFERS: usize = 3 << 20;
+const SMALLEST_NODE: usize = 64 << 10;
+/// A tree takes no larger ones under any budget.
+const LARGEST_NODE: usize = 32 << 20;
 
 /// The name, folder and memory of a job, as one process has them.
-#[derive(Clone, Debug)]
+#[derive(Clone)]
 #[must_use]
 pub struct Options {
     pub(crate) name: String,
     pub(crate) folder: PathBuf,
     pub(crate) connect_timeout: Duration,
     memory: usize,
-    store: rbt_core::Options,
+    adjust_store: Arc<dyn Fn(rbt_core::Options) -> rbt_core::Options + Send + Sync>,
 }
 
 impl Options {
@@ -32,7 +37,7 @@ impl Options {
             folder: folder.into(),
             connect_timeout: Duration::from_secs(60),
             memory: 64 << 20,
-            store: rbt_core::Options::default().threads(1),
+            adjust_store: Arc::new(|options| options),
         }
     }
 
@@ -43,10 +48,13 @@ impl Options {
         self
     }
 
-    /// How to open each store, but for its [memory](Self::memory). The default is `threads(1)`,
-    /// which leaves the cores to Timely's workers.
-    pub fn store(mut self, options: rbt_core::Options) -> Self {
-        self.store = options;
+    /// Changes how each store is opened, as by `|store| store.compress(true)`. Its budget stays that
+    /// of the process. It has `threads(1)` to begin with, which leaves the cores to the workers.
+    pub fn store(
+        mut self,
+        adjust: impl Fn(rbt_core::Options) -> rbt_core::Options + Send + Sync + 'static,
+    ) -> Self {
+        self.adjust_store = Arc::new(adjust);
         self
     }
 
@@ -68,15 +76,33 @@ impl Options {
     }
 
     /// The options of all stores of a process, under one new budget. An eighth is kept back for
-    /// records on their way, and `buffers` for the network, as far as that leaves them half.
-    pub(crate) fn stores(&self, buffers: usize) -> rbt_core::Options {
+    /// records on their way, and more for buffers as far as that leaves the stores half.
+    pub(crate) fn stores(&self, layout: Layout) -> rbt_core::Options {
+        let workers = layout.own_workers().len();
+        let buffers = layout.buffer_bytes().saturating_add((workers - 1) * WORKER_BUFFERS);
         let bytes = (self.memory / 8 * 7).saturating_sub(buffers).max(self.memory / 2);
-        self.store.clone().budget(&Budget::new(bytes))
+        let mut options = rbt_core::Options::default().threads(1);
+        // A tree that is at work cannot be asked for memory, so each gets the nodes of its share.
+        if workers > 1 && bytes / workers / 4 < LARGEST_NODE {
+            options = options.node_size((bytes / workers / 4).max(SMALLEST_NODE));
+        }
+        (self.adjust_store)(options).budget(&Budget::new(bytes))
     }
 
     /// The bytes in a batch. If all workers send their whole windows to this process, that takes
     /// 1/32 of its budget, so they can grow fourfold on their way.
     pub(crate) fn batch_bytes(&self, peers: usize) -> usize {
         (self.memory / 32 / WINDOW / peers).clamp(1 << 10, 256 << 10)
+    }
+}
+
+impl fmt::Debug for Options {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Options")
+            .field("name", &self.name)
+            .field("folder", &self.folder)
+            .field("memory", &self.memory)
+            .field("connect_timeout", &self.connect_timeout)
+            .finish_non_exhaustive()
     }
 }

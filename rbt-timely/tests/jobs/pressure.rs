@@ -26,8 +26,8 @@ use crate::{
 };
 
 const RECORDS: u64 = 100_000;
-/// A sixteenth of 1 MiB, in records of eight bytes or more.
-const IN_ALL_WINDOWS: u64 = 8192;
+/// Two workers have four batches of 4 KiB each, and a record takes eight bytes or more.
+const IN_ALL_WINDOWS: u64 = 2 * 4 * 512;
 
 type Operator = for<'scope> fn(&Epoch<'scope>, Stream<'scope, u64>) -> Stream<'scope, u64>;
 

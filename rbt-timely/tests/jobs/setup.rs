@@ -16,8 +16,7 @@ use rbt_timely::{
 
 /// A small budget and tiny nodes, so that little data makes deep trees and many batches.
 pub fn options(folder: impl AsRef<Path>) -> Options {
-    let store = rbt_core::Options::default().threads(1).node_size(16 << 10);
-    Options::new("test", folder.as_ref()).memory(1 << 20).store(store)
+    Options::new("test", folder.as_ref()).memory(1 << 20).store(|store| store.node_size(16 << 10))
 }
 
 /// Addresses that are free, and that no other test here has been given.
