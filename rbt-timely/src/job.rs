@@ -37,7 +37,9 @@ impl<'a> Job<'a> {
     }
 
     pub(crate) fn finish(self) -> Result<()> {
-        self.control.gather(Word::Done).map(drop)
+        self.control.gather(Word::Done)?;
+        self.store.rollback()?;
+        Ok(checkpoint::keep_only(&self.store, self.next_epoch)?)
     }
 
     /// This worker's index among those of all processes.
@@ -96,7 +98,7 @@ impl<'a> Job<'a> {
         checkpoint::save(&self.store, number + 1)?;
         self.control.gather(Word::Committed)?;
         // Only now can no crash lead back to the savepoint before.
-        checkpoint::keep_only(&self.store, number + 1)?;
+        checkpoint::forget_previous(&self.store, number + 1)?;
         self.next_epoch += 1;
         Ok(built)
     }

@@ -19,6 +19,8 @@ use crate::{Error, Options, Result};
 /// The tree whose one entry is an `Identity`. Its number stands for the routing hash too.
 const IDENTITY_TREE: &str = "rbt-timely identity 1";
 const SAVEPOINT_PREFIX: &str = "rbt-timely epoch ";
+/// A smaller store keeps an old savepoint's blocks for one more epoch, and so halves its syncs.
+const WORTH_A_COMMIT: u64 = 64 << 20;
 
 /// The job's name and random number, the worker's index, and the number of workers.
 type Identity = (String, u64, usize, usize);
@@ -73,7 +75,13 @@ pub(crate) fn save(store: &Store, epochs: u64) -> rbt_core::Result<()> {
     store.savepoint(&savepoint_name(epochs))
 }
 
-/// Removes the other savepoints. It commits, so that their space can be used at once.
+/// Removes the savepoint before that of `epochs`. Its space is free only from the next commit on.
+pub(crate) fn forget_previous(store: &Store, epochs: u64) -> rbt_core::Result<()> {
+    store.remove_savepoint(&savepoint_name(epochs - 1))?;
+    if store.stats().bytes_stored > WORTH_A_COMMIT { store.commit() } else { Ok(()) }
+}
+
+/// Removes all other savepoints, and commits that.
 pub(crate) fn keep_only(store: &Store, epochs: u64) -> rbt_core::Result<()> {
     let mut others = savepoints(store).into_iter().filter(|other| *other != epochs);
     others.try_for_each(|other| store.remove_savepoint(&savepoint_name(other)))?;
