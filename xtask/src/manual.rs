@@ -8,3 +8,7 @@
 #[doc = include_str!("../../docs/schemes.md")]
 #[doc = include_str!("../../docs/timely.md")]
 pub struct Manual;
+
+#[cfg(doctest)]
+#[doc = include_str!("../../docs/recipes.md")]
+pub struct Recipes;

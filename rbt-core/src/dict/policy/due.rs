@@ -10,7 +10,7 @@ use crate::{
 };
 
 /// A lookup reads the filter of each run that the sieve does not cover, so these stay under this.
-const UNSIFTED_RUNS: usize = 3;
+const UNSIFTED_RUNS: usize = 4;
 /// A leaf is rewritten when one part in this many is dead. The parts that live then pay twice.
 const DEAD_IN_A_LEAF: u64 = 3;
 /// Each level above adds its share of dead bytes to the leaves', so that share is smaller.
@@ -80,7 +80,12 @@ impl Plan {
     /// The bytes of the root that count toward emptying it. Runs that were written under a larger
     /// budget take no memory, so a few inserts do not set off a rewrite.
     pub fn root_load(&self, root: &Node) -> u64 {
-        let held = root.pending.iter().map(|run| run.held_size() as u64).sum::<u64>();
+        // Long keys are held without their prefixes, but emptying them takes their whole length.
+        let load = |run: &Arc<Run>| match run.held_size() as u64 {
+            0 => 0,
+            held => held.max(run.tally.bytes),
+        };
+        let held: u64 = root.pending.iter().map(load).sum();
         held + root.residents.hot_bytes.min(self.root_room.hot)
     }
 
