@@ -5,6 +5,9 @@ use rbt_core::{Codec, Key, Snapshot, Tree};
 use super::drain;
 use crate::{Epoch, Stream};
 
+/// Numbers keep the records of one key apart.
+type Requests<K, D> = Tree<(K, u64), D>;
+
 impl<'scope> Epoch<'scope> {
     /// Joins each record with the value that its key has in `tree`, as the last epoch left that.
     /// Each worker gives its records in key order.
@@ -22,7 +25,7 @@ impl<'scope> Epoch<'scope> {
         self.stage(
             "Lookup",
             (self.by_key(records, |record| record), trees),
-            move |(requests, _): &mut (Tree<(K, u64), D>, Snapshot<K, V>), key: K, record: D| {
+            move |(requests, _): &mut (Requests<K, D>, Snapshot<K, V>), key: K, record: D| {
                 arrivals += 1;
                 Ok(requests.insert(&(key, arrivals), &record)?)
             },

@@ -32,9 +32,9 @@ impl<'scope> Epoch<'scope> {
         let (mut builder, shared) =
             (OperatorBuilder::new(name.into(), self.scope), self.shared.clone());
         let mut input = builder.new_input(parcels, to_addressee());
-        let (emitter, stream) = self.emitter(&mut builder);
+        let (mut emitter, stream) = Emitter::new(self, &mut builder);
         builder.build(move |capabilities| {
-            let mut emitter = emitter(capabilities);
+            emitter.hold(capabilities);
             move |frontiers| {
                 input.for_each(|_, parcel| {
                     if let Some((state, _)) = &mut absorbing {
@@ -58,39 +58,39 @@ impl<'scope> Epoch<'scope> {
     ) -> Stream<'scope, D> {
         let (mut builder, shared) =
             (OperatorBuilder::new(name.into(), self.scope), self.shared.clone());
-        let (emitter, stream) = self.emitter(&mut builder);
+        let (mut emitter, stream) = Emitter::new(self, &mut builder);
+        emitter.records = shared.attempt(|| records);
         builder.build(move |capabilities| {
-            let mut emitter =
-                Emitter { records: shared.attempt(|| records), ..emitter(capabilities) };
+            emitter.hold(capabilities);
             move |_| emitter.step(&shared)
         });
         stream
     }
-
-    /// Adds an output. Its emitter can be made once Timely has given out the capability.
-    fn emitter<D: 'static, I>(
-        &self,
-        builder: &mut OperatorBuilder<'scope, u64>,
-    ) -> (impl FnOnce(Vec<Capability<u64>>) -> Emitter<D, I> + use<D, I>, Stream<'scope, D>) {
-        let (output, stream) = builder.new_output();
-        let (activator, epoch) =
-            (self.scope.activator_for(builder.operator_info().address), self.number);
-        let make = move |capabilities: Vec<Capability<u64>>| {
-            let capability = capabilities.first().map(|first| first.delayed(&epoch));
-            Emitter { output, capability, activator, records: None }
-        };
-        (make, stream)
-    }
 }
 
+/// An operator's output, and the records that are still to go there.
 struct Emitter<D, I> {
     output: Output<u64, Vec<D>>,
+    epoch: u64,
     capability: Option<Capability<u64>>,
     activator: Activator,
     records: Option<I>,
 }
 
 impl<D: Codec + 'static, I: Iterator<Item = Result<D>>> Emitter<D, I> {
+    fn new<'scope>(
+        epoch: &Epoch<'scope>,
+        builder: &mut OperatorBuilder<'scope, u64>,
+    ) -> (Self, Stream<'scope, D>) {
+        let (output, stream) = builder.new_output();
+        let activator = epoch.scope.activator_for(builder.operator_info().address);
+        (Self { output, epoch: epoch.number, capability: None, activator, records: None }, stream)
+    }
+
+    fn hold(&mut self, capabilities: Vec<Capability<u64>>) {
+        self.capability = capabilities.first().map(|first| first.delayed(&self.epoch));
+    }
+
     fn step(&mut self, shared: &Shared) {
         if let (Some(records), Some(capability)) = (&mut self.records, &self.capability)
             && shared.window.admit(&self.activator)

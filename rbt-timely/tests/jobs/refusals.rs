@@ -130,6 +130,13 @@ fn a_job_that_was_cut_off_while_it_made_its_stores_begins_again() {
 }
 
 #[test]
+fn the_same_workers_may_be_spread_in_another_way() {
+    let root = tempfile::tempdir().unwrap();
+    assert_eq!(advance(&[root.path(); 2]), 1);
+    assert_eq!(execute(Config::process(2), options(&root), one_more_epoch).unwrap(), [2, 2]);
+}
+
+#[test]
 fn flags_that_differ_between_processes() {
     let (root, addresses) = (tempfile::tempdir().unwrap(), addresses(3));
     let impatient = || options(&root).connect_timeout(Duration::from_secs(5));
