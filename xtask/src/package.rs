@@ -5,7 +5,8 @@ use std::path::Path;
 use anyhow::{Result, ensure};
 use xshell::{Shell, cmd};
 
-const CRATES: [&str; 6] = ["rbt-derive", "rbt-core", "rbt-io", "rbt-pq", "rbt-adapt", "rbt-cli"];
+const CRATES: [&str; 7] =
+    ["rbt-derive", "rbt-core", "rbt-io", "rbt-pq", "rbt-adapt", "rbt-cli", "rbt-timely"];
 const VERSION: &str = env!("CARGO_PKG_VERSION");
 
 pub fn run(shell: &Shell) -> Result<()> {
