@@ -11,17 +11,18 @@ use std::{sync::Mutex, time::Instant};
 /// It goes through the whole heap of the program, so it gets one part in this many of the time.
 const SHARE_OF_TIME: u32 = 8;
 
-/// Does nothing under other allocators.
-pub(crate) fn release_free_pages() {
+/// Returns false if it is too soon. It does nothing under other allocators.
+pub(crate) fn release_free_pages() -> bool {
     static NOT_BEFORE: Mutex<Option<Instant>> = Mutex::new(None);
-    if cfg!(all(target_os = "linux", target_env = "gnu"))
-        && let Ok(mut not_before) = NOT_BEFORE.try_lock()
+    if let Ok(mut not_before) = NOT_BEFORE.try_lock()
         && let now = Instant::now()
         && not_before.is_none_or(|then| then <= now)
     {
         trim();
         *not_before = Some(now + now.elapsed() * SHARE_OF_TIME);
+        return true;
     }
+    false
 }
 
 fn trim() {

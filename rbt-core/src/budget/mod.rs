@@ -97,6 +97,7 @@ impl Ledger {
     #[inline]
     pub fn left_for_cache(&self) -> usize {
         let share = match self.has_other_threads.load(Relaxed) {
+            _ if self.has_had_threads() => (self.limit / 2).saturating_sub(512 << 10),
             true => (self.limit / 16 * 11).saturating_sub(512 << 10),
             false => self.limit / 8 * 7,
         };
@@ -130,6 +131,7 @@ impl Charge {
         if bytes != self.bytes {
             // It wraps, so one addition serves for growing and for shrinking.
             self.ledger.charged.fetch_add(bytes.wrapping_sub(self.bytes), Relaxed);
+            self.ledger.note_freed(self.bytes.saturating_sub(bytes));
             self.bytes = bytes;
         }
     }

@@ -7,7 +7,7 @@ use std::{
     cmp::Reverse,
     sync::{
         Arc, Mutex, Weak,
-        atomic::{AtomicBool, AtomicU64, Ordering::Relaxed},
+        atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::Relaxed},
     },
 };
 
@@ -30,36 +30,114 @@ pub(crate) trait Holder: Send + Sync {
 #[derive(Clone)]
 pub(crate) struct Activity {
     ledger: Arc<Ledger>,
-    /// The time until which it counts as busy.
-    busy_until: Arc<AtomicU64>,
+    last_work: Arc<LastWork>,
 }
+
+#[derive(Default)]
+struct LastWork {
+    busy_until: AtomicU64,
+    thread: AtomicUsize,
+}
+
+#[derive(Clone)]
+struct Enrolled(Weak<dyn Holder>, Arc<LastWork>);
 
 #[derive(Default)]
 pub(super) struct Holders {
     clock: AtomicU64,
-    is_crowded: AtomicBool,
-    all: Mutex<Vec<(Weak<dyn Holder>, Arc<AtomicU64>)>>,
+    all: Mutex<Vec<Enrolled>>,
+    /// As last counted: the busy ones, and the callers' threads that they work on.
+    busy: AtomicUsize,
+    threads: AtomicUsize,
+    has_had_threads: AtomicBool,
+    /// Since free pages were last released, if there have been several threads.
+    freed: AtomicUsize,
+}
+
+fn thread_number() -> usize {
+    static NEXT: AtomicUsize = AtomicUsize::new(0);
+    thread_local!(static NUMBER: usize = NEXT.fetch_add(1, Relaxed));
+    NUMBER.with(|&number| number)
 }
 
 impl Activity {
     pub fn new(ledger: &Arc<Ledger>) -> Self {
-        Self { ledger: ledger.clone(), busy_until: Arc::default() }
+        Self { ledger: ledger.clone(), last_work: Arc::default() }
     }
 
     pub fn enrol(&self, holder: Weak<dyn Holder>) {
         let mut all = lock(&self.ledger.holders.all);
-        all.retain(|(holder, _)| holder.strong_count() > 0);
-        all.push((holder, self.busy_until.clone()));
+        all.retain(Enrolled::is_there);
+        all.push(Enrolled(holder, self.last_work.clone()));
     }
 
     pub fn note_work(&self, bytes: usize) {
         self.ledger.has_writer.store(true, Relaxed);
         let now = self.ledger.holders.clock.fetch_add(bytes as u64, Relaxed) + bytes as u64;
-        self.busy_until.store(now + self.ledger.limit as u64, Relaxed);
+        self.last_work.busy_until.store(now + self.ledger.limit as u64, Relaxed);
+        self.last_work.thread.store(thread_number(), Relaxed);
+    }
+}
+
+impl Enrolled {
+    fn is_there(&self) -> bool {
+        self.0.strong_count() > 0
+    }
+
+    fn is_busy(&self, now: u64) -> bool {
+        self.is_there() && self.1.busy_until.load(Relaxed) > now
     }
 }
 
 impl Ledger {
+    /// The trees, queues and sorters under it.
+    pub fn holder_count(&self) -> usize {
+        lock(&self.holders.all).iter().filter(|one| one.is_there()).count()
+    }
+
+    /// Brings up to date what the methods below go by.
+    pub fn count_the_busy(&self) {
+        let (now, all) = (self.holders.clock.load(Relaxed), lock(&self.holders.all));
+        let busy = all.iter().filter(|one| one.is_busy(now));
+        let mut threads: Vec<_> = busy.map(|one| one.1.thread.load(Relaxed)).collect();
+        self.holders.busy.store(threads.len(), Relaxed);
+        threads.sort_unstable();
+        threads.dedup();
+        self.holders.threads.store(threads.len(), Relaxed);
+        self.holders.has_had_threads.fetch_or(threads.len() > 1, Relaxed);
+    }
+
+    pub fn note_freed(&self, bytes: usize) {
+        if self.has_had_threads() {
+            self.holders.freed.fetch_add(bytes, Relaxed);
+        }
+    }
+
+    /// What one of the caller's threads has freed, another may be about to allocate.
+    #[inline]
+    pub fn release_what_was_freed(&self) {
+        if self.holders.freed.load(Relaxed) > self.limit / 16 && release_free_pages() {
+            self.holders.freed.store(0, Relaxed);
+        }
+    }
+
+    /// Whether several of the caller's threads have ever been busy at once.
+    #[inline]
+    pub(super) fn has_had_threads(&self) -> bool {
+        self.holders.has_had_threads.load(Relaxed)
+    }
+
+    pub fn is_crowded(&self) -> bool {
+        self.holders.busy.load(Relaxed) >= CROWD
+    }
+
+    /// What a buffer should have that would have `bytes` if its tree were alone.
+    #[inline]
+    pub fn shared_out(&self, bytes: usize) -> usize {
+        let crowd = if self.is_crowded() { self.holders.busy.load(Relaxed) / 2 } else { 1 };
+        bytes / self.holders.threads.load(Relaxed).max(crowd)
+    }
+
     /// Whether so much is held that somebody should give some up.
     pub fn is_pressed(&self) -> bool {
         self.charged() > self.at_ease() + self.limit / 8
@@ -68,54 +146,41 @@ impl Ledger {
     /// What may stay held once that has been done. Many busy ones have more that is not counted:
     /// the buffers of their calls, and what the allocator keeps for their threads.
     fn at_ease(&self) -> usize {
-        self.limit / 16 * if self.is_crowded() { 7 } else { 10 }
-    }
-
-    /// Whether many were busy when they were last counted.
-    pub fn is_crowded(&self) -> bool {
-        self.holders.is_crowded.load(Relaxed)
-    }
-
-    /// The trees, queues and sorters under it.
-    pub fn holder_count(&self) -> usize {
-        lock(&self.holders.all).iter().filter(|(holder, _)| holder.strong_count() > 0).count()
-    }
-
-    fn count_busy(&self) -> usize {
-        let (now, all) = (self.holders.clock.load(Relaxed), lock(&self.holders.all));
-        let busy = all.iter().filter(|(holder, busy_until)| {
-            holder.strong_count() > 0 && busy_until.load(Relaxed) > now
-        });
-        let count = busy.count();
-        self.holders.is_crowded.store(count >= CROWD, Relaxed);
-        count
+        let sixteenths = match (self.is_crowded(), self.has_had_threads()) {
+            (false, false) => 10,
+            (false, true) => 9,
+            (true, false) => 7,
+            (true, true) => 5,
+        };
+        self.limit / 16 * sixteenths
     }
 
     /// What each of the busy ones can hold without being asked for any.
     pub fn fair_share(&self) -> usize {
-        let busy = self.count_busy().max(1);
-        self.at_ease() / busy
+        self.at_ease()
+            / self.holders.busy.load(Relaxed).max(1 + usize::from(self.has_had_threads()))
+    }
+
+    /// Whether one that holds `bytes` should give them up unasked. The allocator keeps for each
+    /// thread the most that it has had, and nobody else can reach one that is always at work.
+    pub fn is_too_much_for_a_thread(&self, bytes: usize) -> bool {
+        let threads = self.holders.threads.load(Relaxed);
+        threads > 1 && bytes > self.at_ease() / threads
     }
 
     /// Has the idle ones give up their memory, and then those that hold the most, until there is
     /// room again. One that is alone keeps within the budget by itself.
     pub fn relieve(&self) {
-        if self.charged() <= self.limit / 2 || self.holder_count() == 1 {
-            return;
-        }
-        self.count_busy();
-        if !self.is_pressed() {
+        if !self.is_pressed() || self.holder_count() == 1 {
             return;
         }
         let (now, all) = (self.holders.clock.load(Relaxed), lock(&self.holders.all).clone());
-        let mut ranked: Vec<_> = all
-            .iter()
-            .filter_map(|(holder, busy_until)| {
-                let holder = holder.upgrade()?;
-                Some(((busy_until.load(Relaxed) > now, Reverse(holder.sheddable())), holder))
-            })
-            .filter(|((_, Reverse(bytes)), _)| *bytes > 0)
-            .collect();
+        let rank = |one: &Enrolled| {
+            let holder = one.0.upgrade()?;
+            let bytes = Some(holder.sheddable()).filter(|&bytes| bytes > 0)?;
+            Some(((one.is_busy(now), Reverse(bytes)), holder))
+        };
+        let mut ranked: Vec<_> = all.iter().filter_map(rank).collect();
         ranked.sort_by_key(|&(rank, _)| rank);
         let is_short = |_: &_| self.charged() > self.at_ease();
         ranked.into_iter().take_while(is_short).for_each(|(_, holder)| holder.shed());

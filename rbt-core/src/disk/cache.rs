@@ -202,10 +202,12 @@ impl Cache {
 
     /// Drops entries until the cache is within what the budget leaves it.
     pub fn trim(&self) {
+        self.ledger.release_what_was_freed();
         let (has_shrunk, room) = (self.ledger.plan_anew(), self.ledger.left_for_cache());
         // Scattered blocks would leave holes in the heap that are too small for what needs the room.
         if has_shrunk && self.memory_from(Class::Block) > room && self.room_for_blocks() > room / 8
         {
+            self.ledger.note_freed(self.memory[Class::Block as usize].load(Relaxed));
             self.retain(Class::Block, |_| false);
         }
         let kept = [

@@ -37,6 +37,7 @@ impl Member {
     #[inline(never)]
     fn claim(&mut self, work: usize) {
         self.activity.note_work(work);
+        self.budget.ledger().count_the_busy();
         let (share, planned) =
             (self.budget.ledger().fair_share().max(LEAST_SHARE), self.raw.plan.memory);
         if !(planned..planned / 2 * 3).contains(&share) {

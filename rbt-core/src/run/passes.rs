@@ -19,7 +19,7 @@ const KEYS_IN_A_CURSOR: u64 = 14;
 /// From this mean length on, it is the values that take the room.
 const LONG_MESSAGE: u64 = 64 << 10;
 /// The copies of a key that a pass and its caller have beside the window.
-const KEYS_AT_WORK: usize = 16;
+const KEYS_AT_WORK: usize = 32;
 
 pub(super) struct Passes {
     /// Oldest first, each with its place among those of the merge.

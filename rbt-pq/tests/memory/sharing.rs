@@ -133,3 +133,8 @@ fn sixteen_of_all_kinds_that_are_busy_in_turn() {
 fn sixteen_of_all_kinds_on_four_threads() {
     holds(|folder| sixteen(folder, ALL, 4, (10, 4)));
 }
+
+#[test]
+fn sixteen_stores_on_eight_threads() {
+    holds(|folder| sixteen(folder, &[Kind::Tree], 16, (budget() as u64, 8)));
+}

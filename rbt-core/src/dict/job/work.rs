@@ -89,7 +89,7 @@ impl Work {
 
     pub(super) fn charge_for_buffers(&self) -> Charge {
         let disk = &self.env.context.disk;
-        let charge = disk.ledger.charge(4 * self.env.plan.merge);
+        let charge = disk.ledger.charge(4 * disk.ledger.shared_out(self.env.plan.merge));
         disk.cache.trim();
         charge
     }
@@ -132,7 +132,8 @@ impl Work {
 
     /// A merge of all of `runs`, with the searches that still await an answer.
     pub(super) fn read_whole(&self, runs: &[Arc<Run>]) -> Merge {
-        let (range, chunk_size) = (KeyRange::default(), self.env.plan.chunk_size(runs.len()));
+        let (range, chunk_size) =
+            (KeyRange::default(), self.env.plan.chunk_size(&self.env.context, runs.len()));
         let first_ticket = self.first_ticket;
         let reading = Reading { range, is_reverse: false, first_ticket, is_long: true, chunk_size };
         Merge::new(&self.env.context, runs.iter(), reading)

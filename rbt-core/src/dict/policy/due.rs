@@ -83,6 +83,8 @@ impl Plan {
         // Long keys are held without their prefixes, but emptying them takes their whole length.
         let load = |run: &Arc<Run>| match run.held_size() as u64 {
             0 => 0,
+            // The copies that tables and jobs have of such keys need the other half of its room.
+            held if run.longest_key as usize > self.memory / 256 => 2 * held.max(run.tally.bytes),
             held => held.max(run.tally.bytes),
         };
         let held: u64 = root.pending.iter().map(load).sum();

@@ -142,8 +142,10 @@ impl Plan {
     }
 
     /// What each of `runs` cursors reads at once.
-    pub fn chunk_size(&self, runs: usize) -> usize {
-        (self.merge / runs.max(1)).min(64 << 10).max(self.block_size as usize)
+    pub fn chunk_size(&self, context: &Context, runs: usize) -> usize {
+        (context.disk.ledger.shared_out(self.merge) / runs.max(1))
+            .min(64 << 10)
+            .max(self.block_size as usize)
     }
 
     /// How to write a run of the kinds of messages in `input`.
@@ -151,7 +153,12 @@ impl Plan {
         // A root that was written under a larger budget may not fit this one.
         let is_held = is_in_root && input.bytes <= 3 * self.root_limit();
         let is_long = input.put_bytes >= LONG_KEY as u64 * input.writes().max(1);
-        let segment = if is_held { self.node / 256 } else { (self.node / 8).min(256 << 10) };
+        let for_a_job = context.disk.ledger.shared_out(self.node as usize / 8) as u64;
+        let segment = if is_held {
+            self.node / 256
+        } else {
+            for_a_job.clamp(self.node.min(512 << 10) / 8, 256 << 10)
+        };
         Style {
             is_tagged: input.needs_tags(),
             // The root is searched faster without, but long keys would fill it with their prefixes.

@@ -195,7 +195,7 @@ impl Scan {
             (node, first)
         };
         let path: Vec<_> = nodes.into_iter().rev().map(placed).collect();
-        let (key, chunk_size) = (range.lower.clone(), env.plan.chunk_size(count));
+        let (key, chunk_size) = (range.lower.clone(), env.plan.chunk_size(&env.context, count));
         let Self { is_reverse, is_long, .. } = *self;
         let reading = Reading { range, is_reverse, first_ticket: u64::MAX, is_long, chunk_size };
         let runs = path.iter().flat_map(|(node, _)| node.runs());

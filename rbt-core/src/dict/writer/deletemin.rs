@@ -81,7 +81,9 @@ impl Front {
                 break;
             }
         }
-        self.appetite = (4 * scanned.len()).clamp(1, env.plan.small_share / 2);
+        self.appetite = (4 * scanned.len())
+            .min(env.context.disk.ledger.shared_out(env.plan.small_share / 2))
+            .max(1);
         (self.scanned, self.known) = (scanned, known);
         Ok(())
     }

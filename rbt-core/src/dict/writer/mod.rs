@@ -239,12 +239,19 @@ impl Writer {
                 return Ok(());
             }
             writer.trunk.see_to_jobs(writer.env().plan.allowance())
-        })
+        })?;
+        if self.trunk.disk().ledger.is_too_much_for_a_thread(self.memory()) && self.is_changed() {
+            self.shed()?;
+        }
+        Ok(())
     }
 
     fn grow_inbox(&mut self) -> bool {
-        let most = self.env().plan.inbox;
-        if self.inbox_limit < most && !self.trunk.disk().ledger.is_pressed() {
+        let (plan, ledger) = (&self.trunk.env.plan, &self.trunk.env.context.disk.ledger);
+        ledger.count_the_busy();
+        let most = ledger.shared_out(plan.inbox).max(FIRST_INBOX.min(plan.inbox));
+        self.inbox_limit = self.inbox_limit.min(most);
+        if self.inbox_limit < most && !ledger.is_pressed() {
             self.inbox_limit = (2 * self.inbox_limit).min(most);
         }
         self.inbox.weight() < self.inbox_limit
@@ -261,7 +268,7 @@ impl Writer {
         self.inbox.window.sort(layout);
         self.trunk.append(&self.inbox.window, self.inbox.needs_tags)?;
         self.inbox.clear();
-        if self.inbox.memory() > 4 * self.env().plan.inbox + FIRST_INBOX {
+        if self.inbox.memory() > 4 * self.inbox_limit + FIRST_INBOX {
             self.inbox = Inbox::default();
         }
         self.trunk.account();
