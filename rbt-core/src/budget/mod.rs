@@ -97,7 +97,7 @@ impl Ledger {
     #[inline]
     pub fn left_for_cache(&self) -> usize {
         let share = match self.has_other_threads.load(Relaxed) {
-            _ if self.has_had_threads() => (self.limit / 2).saturating_sub(512 << 10),
+            _ if self.spans_threads() => (self.limit / 2).saturating_sub(512 << 10),
             true => (self.limit / 16 * 11).saturating_sub(512 << 10),
             false => self.limit / 8 * 7,
         };

@@ -7,7 +7,7 @@ use std::{
     cmp::Reverse,
     sync::{
         Arc, Mutex, Weak,
-        atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::Relaxed},
+        atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed},
     },
 };
 
@@ -46,10 +46,11 @@ struct Enrolled(Weak<dyn Holder>, Arc<LastWork>);
 pub(super) struct Holders {
     clock: AtomicU64,
     all: Mutex<Vec<Enrolled>>,
-    /// As last counted: the busy ones, and the callers' threads that they work on.
+    /// As last counted.
     busy: AtomicUsize,
+    /// The most of the caller's threads that have been busy at once, and at most one for each holder.
+    /// The allocator goes on keeping memory for a thread that is idle.
     threads: AtomicUsize,
-    has_had_threads: AtomicBool,
     /// Since free pages were last released, if there have been several threads.
     freed: AtomicUsize,
 }
@@ -103,12 +104,13 @@ impl Ledger {
         self.holders.busy.store(threads.len(), Relaxed);
         threads.sort_unstable();
         threads.dedup();
-        self.holders.threads.store(threads.len(), Relaxed);
-        self.holders.has_had_threads.fetch_or(threads.len() > 1, Relaxed);
+        let before =
+            self.holders.threads.load(Relaxed).min(all.iter().filter(|one| one.is_there()).count());
+        self.holders.threads.store(threads.len().max(before), Relaxed);
     }
 
     pub fn note_freed(&self, bytes: usize) {
-        if self.has_had_threads() {
+        if self.spans_threads() {
             self.holders.freed.fetch_add(bytes, Relaxed);
         }
     }
@@ -121,10 +123,9 @@ impl Ledger {
         }
     }
 
-    /// Whether several of the caller's threads have ever been busy at once.
     #[inline]
-    pub(super) fn has_had_threads(&self) -> bool {
-        self.holders.has_had_threads.load(Relaxed)
+    pub(super) fn spans_threads(&self) -> bool {
+        self.holders.threads.load(Relaxed) > 1
     }
 
     pub fn is_crowded(&self) -> bool {
@@ -146,7 +147,7 @@ impl Ledger {
     /// What may stay held once that has been done. Many busy ones have more that is not counted:
     /// the buffers of their calls, and what the allocator keeps for their threads.
     fn at_ease(&self) -> usize {
-        let sixteenths = match (self.is_crowded(), self.has_had_threads()) {
+        let sixteenths = match (self.is_crowded(), self.spans_threads()) {
             (false, false) => 10,
             (false, true) => 9,
             (true, false) => 7,
@@ -157,8 +158,7 @@ impl Ledger {
 
     /// What each of the busy ones can hold without being asked for any.
     pub fn fair_share(&self) -> usize {
-        self.at_ease()
-            / self.holders.busy.load(Relaxed).max(1 + usize::from(self.has_had_threads()))
+        self.at_ease() / self.holders.busy.load(Relaxed).max(1 + usize::from(self.spans_threads()))
     }
 
     /// Whether one that holds `bytes` should give them up unasked. The allocator keeps for each

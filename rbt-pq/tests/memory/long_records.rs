@@ -41,7 +41,10 @@ impl Shape {
     }
 
     fn value_of(self, index: u64) -> Vec<u8> {
-        vec![index as u8; if index % 2 == 0 { 8 } else { scatter(!index) as usize % self.value }]
+        vec![
+            index as u8;
+            if index.is_multiple_of(2) { 8 } else { scatter(!index) as usize % self.value }
+        ]
     }
 
     fn open(folder: &Path, memory: usize) -> Result<Blobs> {

@@ -172,8 +172,10 @@ impl Plan {
     pub fn resident_style(&self, context: &Context, input: Tally, is_in_root: bool) -> Style {
         // Merges of values that vary in length can come to a large one.
         let merges = if context.layout.value.0.is_none() { input.merges } else { 0 };
-        // In a crowd they would soon have to be written anyway.
-        let is_in_root = is_in_root && !context.disk.ledger.is_crowded();
+        // Among many they would soon have to be written anyway.
+        let (ledger, twice) = (&context.disk.ledger, 2 * self.root_room.sample as usize);
+        let is_in_root =
+            is_in_root && !ledger.is_crowded() && !ledger.is_too_much_for_a_thread(twice);
         self.style(context, Tally { deletes: 0, searches: 0, merges, ..input }, is_in_root)
     }
 }
