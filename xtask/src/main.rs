@@ -65,11 +65,13 @@ fn check_portable_code(shell: &Shell) -> Result<()> {
     let _portable = shell.push_env("RBT_PORTABLE", "1");
     let packages = ["-p", "rbt-io", "-p", "rbt-cli"];
     cmd!(shell, "cargo clippy --locked {packages...} --all-targets -- -D warnings").run()?;
-    cmd!(shell, "cargo test --locked -p rbt-io").run()?;
+    // With the whole workspace selected, features stay as they were and less is built again.
+    cmd!(shell, "cargo test --locked --workspace --test backends --test handles --test limits")
+        .run()?;
     // Many of the others ask for mmap, or for what only Linux carries over to a new file.
     let tests =
         ["a_first_visit", "an_output_may", "in_a_closed_folder", "a_copy_of", "tables_load"];
-    Ok(cmd!(shell, "cargo test --locked -p rbt-cli --test cli -- {tests...}").run()?)
+    Ok(cmd!(shell, "cargo test --locked --workspace --test cli -- {tests...}").run()?)
 }
 
 /// A program that embeds only the queue should get little else with it.

@@ -2,6 +2,7 @@
 #![allow(clippy::unwrap_used, clippy::panic)]
 
 mod crash;
+mod full_disk;
 mod member;
 mod model;
 mod readers;
