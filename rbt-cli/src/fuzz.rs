@@ -1,8 +1,8 @@
 //! What `cargo xtask fuzz` runs. Each target takes any bytes, and panics only at a fault of rbt's.
 
-use std::{cmp::Reverse, fmt::Debug};
+use std::{cell::RefCell, cmp::Reverse, fmt::Debug};
 
-use clap::Parser;
+use clap::{CommandFactory, FromArgMatches};
 use rbt_core::Key;
 
 use crate::{
@@ -14,11 +14,15 @@ use crate::{
 };
 
 #[cfg(fuzzing)]
-libfuzzer_sys::fuzz_target!(init: write_seeds(), |bytes: &[u8]| match &**TARGET {
-    "format" => drop(rbt_core::internal::fuzz::exercise(bytes)),
-    "codecs" => drop(codecs(bytes)),
-    "rows" => drop(rows(bytes)),
-    _ => drop(sort_keys(bytes)),
+libfuzzer_sys::fuzz_target!(init: write_seeds(), |bytes: &[u8]| {
+    let allocated = allocation_counter::measure(|| match &**TARGET {
+        "format" => drop(rbt_core::internal::fuzz::exercise(bytes)),
+        "codecs" => drop(codecs(bytes)),
+        "rows" => drop(rows(bytes)),
+        _ => drop(sort_keys(bytes)),
+    });
+    // No input is long enough to need this much. libFuzzer's own limit works only with a sanitizer.
+    assert!(allocated.bytes_max < 32 << 20, "{allocated:?}");
 });
 
 #[cfg(fuzzing)]
@@ -98,7 +102,10 @@ fn codecs(bytes: &[u8]) -> bool {
 fn parse<'a>(start: &str, bytes: &'a [u8]) -> Option<(Cli, &'a [u8])> {
     let (flags, rest) = bytes.split_at(memchr::memchr(b'\n', bytes)?);
     let words = start.split(' ').chain(str::from_utf8(flags).ok()?.split(' '));
-    Some((Cli::try_parse_from(words.filter(|word| !word.is_empty())).ok()?, &rest[1..]))
+    thread_local!(static PARSER: RefCell<clap::Command> = Cli::command().into());
+    let words = words.filter(|word| !word.is_empty());
+    let matches = PARSER.with_borrow_mut(|parser| parser.try_get_matches_from_mut(words)).ok()?;
+    Some((Cli::from_arg_matches(&matches).ok()?, &rest[1..]))
 }
 
 /// Reads the bytes as `apply` and as `load` would. Returns the rows that were taken.

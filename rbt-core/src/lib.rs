@@ -61,7 +61,7 @@ pub mod internal {
     pub use crate::dict::fuzz;
     pub use crate::{
         // The traits without the derives of the same names.
-        codec::{Codec, Key},
+        codec::{Codec, Key, decode_entry, decode_entry_over},
         dict::DurableQueue,
         pool::{Promise, Task, Workers},
         queue::{RawQueue, Records, ScratchQueue},

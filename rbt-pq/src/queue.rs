@@ -4,7 +4,7 @@ use std::{fmt, marker::PhantomData};
 
 use rbt_core::{
     Codec, EncodeAs, IoBackend, Key, Result, Stats, Store,
-    internal::{DurableQueue, RawQueue, ScratchQueue},
+    internal::{DurableQueue, RawQueue, ScratchQueue, decode_entry},
 };
 
 use crate::Options;
@@ -27,11 +27,6 @@ pub struct PriorityQueue<K, V = ()> {
 enum Home {
     Scratch(ScratchQueue),
     Store(DurableQueue),
-}
-
-#[inline(always)]
-pub(crate) fn decode<K: Codec, V: Codec>(key: &[u8], value: &[u8]) -> Result<(K, V)> {
-    Ok((K::decode_last(key)?, V::decode_last(value)?))
 }
 
 // With the bounds on the `impl`, the compiler would leave out the advice for a type that lacks them.
@@ -107,13 +102,13 @@ impl<K: Key, V: Codec> PriorityQueue<K, V> {
     /// A copy of the smallest item. It may have to be read in, hence `&mut`.
     #[inline]
     pub fn peek(&mut self) -> Result<Option<(K, V)>> {
-        self.look(decode)?.transpose()
+        self.look(decode_entry)?.transpose()
     }
 
     #[inline]
     fn look<T>(&mut self, look: impl FnOnce(&[u8], &[u8]) -> T) -> Result<Option<T>> {
         match &mut self.home {
-            Home::Scratch(raw) => Ok(raw.peek::<K, V>()?.map(|(key, value)| look(key, value))),
+            Home::Scratch(raw) => raw.peek::<K, V, T>(look),
             Home::Store(durable) => durable.peek::<K, V, T>(look),
         }
     }
@@ -122,10 +117,9 @@ impl<K: Key, V: Codec> PriorityQueue<K, V> {
     #[inline(always)]
     pub fn pop_min(&mut self) -> Result<Option<(K, V)>> {
         match &mut self.home {
-            Home::Scratch(raw) => raw.pop::<K, V>()?.map(|(key, value)| decode(key, value)),
-            Home::Store(durable) => durable.pop::<K, V, _>(decode)?,
+            Home::Scratch(raw) => raw.pop(),
+            Home::Store(durable) => durable.pop::<K, V, _>(decode_entry)?.transpose(),
         }
-        .transpose()
     }
 
     /// Removes, in order, the items whose keys are less than `bound`, as the iterator advances.

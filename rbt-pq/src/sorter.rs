@@ -4,10 +4,10 @@ use std::{fmt, marker::PhantomData};
 
 use rbt_core::{
     Codec, EncodeAs, IoBackend, Key, Result, Stats,
-    internal::{RawQueue, ScratchQueue},
+    internal::{RawQueue, ScratchQueue, decode_entry_over},
 };
 
-use crate::{Options, queue::decode};
+use crate::Options;
 
 /// A stable external sort of keys with values.
 ///
@@ -148,14 +148,33 @@ impl<K: Key, V: Codec> Sorted<K, V> {
     /// The next item. After an error it can be called again.
     #[inline(always)]
     pub fn try_next(&mut self) -> Result<Option<(K, V)>> {
-        self.next_encoded()?.map(|(key, value)| decode(key, value)).transpose()
+        self.sorter.raw.pop()
+    }
+
+    /// Decodes the next item over `item`, reusing its strings, vectors and boxes. Gives `false` at
+    /// the end.
+    ///
+    /// ```
+    /// let mut sorter = rbt_pq::Sorter::<String, u32>::new(Default::default())?;
+    /// sorter.push_all([("pear".into(), 1), ("fig".into(), 2)])?;
+    /// let (mut sorted, mut item, mut words) = (sorter.finish(), Default::default(), String::new());
+    /// while sorted.next_into(&mut item)? {
+    ///     words += &item.0;
+    /// }
+    /// assert_eq!(words, "figpear");
+    /// # Ok::<(), rbt_pq::Error>(())
+    /// ```
+    #[inline]
+    pub fn next_into(&mut self, item: &mut (K, V)) -> Result<bool> {
+        let Some(encoded) = self.next_encoded()? else { return Ok(false) };
+        decode_entry_over(encoded, item).map(|()| true)
     }
 
     /// As [`try_next`](Self::try_next), but encoded, and without allocating. A string or a
     /// `Vec<u8>` is encoded as its own bytes.
     #[inline]
     pub fn next_encoded(&mut self) -> Result<Option<(&[u8], &[u8])>> {
-        self.sorter.raw.pop::<K, V>()
+        self.sorter.raw.pop_encoded::<K, V>()
     }
 
     /// I/O counts, and the shape of what is left of the tree.

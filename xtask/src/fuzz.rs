@@ -27,14 +27,7 @@ pub fn run(shell: &Shell, args: &[String]) -> Result<()> {
     {
         let _corpus = shell.push_dir(shell.create_dir(format!("target/fuzz/corpus/{target}"))?);
         let longest = if *target == "format" { "100000" } else { "600" };
-        // No allocation for an input of that size needs to come near the limit.
-        let limits = [
-            "-timeout=20",
-            "-malloc_limit_mb=32",
-            "-verbosity=0",
-            "-print_funcs=0",
-            "-print_final_stats=1",
-        ];
+        let limits = ["-timeout=20", "-verbosity=0", "-print_funcs=0", "-print_final_stats=1"];
         cmd!(shell, "{fuzzer} . -max_total_time={seconds} -max_len={longest} {limits...}")
             .arg(format!("-artifact_prefix=../{target}-"))
             .env("RBT_FUZZ_TARGET", target)

@@ -2,6 +2,7 @@
 
 mod allocator;
 mod sharing;
+mod turn;
 
 use std::{
     fmt,
@@ -13,8 +14,9 @@ use std::{
 
 pub(crate) use allocator::release_free_pages;
 pub(crate) use sharing::{Activity, Holder};
+pub(crate) use turn::Turn;
 
-use self::sharing::Holders;
+use self::{sharing::Holders, turn::Turns};
 use crate::{disk::Cache, options::cap_memory, pool::Headcount};
 
 /// One memory budget for any number of stores, scratch queues and sorters. Clones are the same budget.
@@ -62,6 +64,7 @@ pub(crate) struct Ledger {
     pub has_writer: AtomicBool,
     pub busy_threads: Headcount,
     holders: Holders,
+    turns: Turns,
 }
 
 /// Bytes that count against a ledger until it is dropped.
@@ -72,7 +75,7 @@ pub(crate) struct Charge {
 
 impl Ledger {
     pub fn new(limit: usize) -> Arc<Self> {
-        let (charged, planned, has_other_threads, has_writer, busy_threads, holders) =
+        let (charged, planned, has_other_threads, has_writer, busy_threads, holders, turns) =
             Default::default();
         Arc::new(Self {
             limit,
@@ -82,6 +85,7 @@ impl Ledger {
             has_writer,
             busy_threads,
             holders,
+            turns,
         })
     }
 

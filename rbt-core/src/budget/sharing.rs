@@ -124,7 +124,7 @@ impl Ledger {
     }
 
     #[inline]
-    pub(super) fn spans_threads(&self) -> bool {
+    pub fn spans_threads(&self) -> bool {
         self.holders.threads.load(Relaxed) > 1
     }
 

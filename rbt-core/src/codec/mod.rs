@@ -183,6 +183,22 @@ impl<T: Codec> EncodeAs<T> for T {
     }
 }
 
+/// The key and the value that these bytes encode.
+#[inline(always)]
+pub fn decode_entry<K: Codec, V: Codec>(key: &[u8], value: &[u8]) -> crate::Result<(K, V)> {
+    Ok((K::decode_last(key)?, V::decode_last(value)?))
+}
+
+/// As [`decode_entry`], reusing what `entry` has allocated.
+#[inline(always)]
+pub fn decode_entry_over<K: Codec, V: Codec>(
+    (key, value): (&[u8], &[u8]),
+    entry: &mut (K, V),
+) -> crate::Result<()> {
+    K::decode_last_over(key, &mut entry.0)?;
+    Ok(V::decode_last_over(value, &mut entry.1)?)
+}
+
 /// `decode_last_over`, for a type that has no shorter last form.
 #[inline]
 fn decode_all_over<T: Codec>(mut input: &[u8], place: &mut T) -> Result<(), CodecError> {

@@ -1,7 +1,6 @@
 //! A store's file as all its threads share it: checksummed reads, free space and the cache. It
 //! does not know what the bytes mean.
 
-mod blocks;
 mod bytes;
 mod cache;
 mod pen;
@@ -16,7 +15,6 @@ use std::{
     },
 };
 
-pub(crate) use blocks::Blocks;
 pub(crate) use bytes::{Bytes, Chunk};
 pub(crate) use cache::{Cache, CacheKey, Class, FilterPlace};
 pub(crate) use pen::{Lease, Pen};
@@ -24,6 +22,7 @@ pub(crate) use reserve::{Purpose, Unwritten};
 pub(crate) use space::{Pin, Space};
 
 use self::reserve::Reserve;
+pub(crate) use crate::store::Blocks;
 use crate::{
     Direction, Error, Fault, Part, Result,
     backend::IoBuffer,

@@ -12,7 +12,7 @@ use std::{
     sync::{Arc, Weak},
 };
 
-use super::blocks::{Blocks, next_set, ranges_of};
+use crate::store::{Blocks, next_set, ranges_of};
 
 /// Keeps the blocks of a version from being reused.
 pub(crate) type Pin = Arc<Blocks>;

@@ -99,6 +99,10 @@ impl Front {
         }
     }
 
+    pub fn memory(&self) -> usize {
+        self.stretch.len() + self.heap.memory()
+    }
+
     #[inline(always)]
     pub fn is_empty(&self) -> bool {
         self.rest.is_empty() && self.heap.is_empty()

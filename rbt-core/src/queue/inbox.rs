@@ -92,6 +92,7 @@ impl RawQueue {
         if amount.records == 0 {
             return Ok(());
         }
+        self.make_way_for(amount.bytes);
         if self.plan.allow_for(amount.bytes, self.tree.store.bytes_stored()) {
             self.drop_sort_buffers();
         }

@@ -14,6 +14,7 @@ mod heap;
 mod inbox;
 mod lane;
 mod leaf_sort;
+mod long_records;
 mod overflow;
 mod pace;
 mod plan;
@@ -33,7 +34,7 @@ use rand::{SeedableRng, rngs::SmallRng};
 
 use self::{
     buffer::Runs, combine::Combining, front::Front, heap::Heap, inbox::Inbox, lane::Lane,
-    pace::Pace, plan::Plan, sort_ahead::Sorts,
+    long_records::Sharing, pace::Pace, plan::Plan, sort_ahead::Sorts,
 };
 pub use self::{records::Records, scratch::ScratchQueue};
 use crate::{
@@ -62,6 +63,7 @@ pub struct RawQueue {
     idle_lanes: Vec<Lane>,
     sorts: Sorts,
     combining: Option<Combining>,
+    sharing: Option<Sharing>,
     /// What samples and late records are read into.
     scratch: IoBuffer,
     rng: SmallRng,
@@ -110,6 +112,7 @@ impl RawQueue {
             idle_lanes: Vec::new(),
             sorts: Sorts::default(),
             combining: None,
+            sharing: None,
             scratch: IoBuffer::default(),
             rng: SmallRng::seed_from_u64(options.seed_or_random()?),
             last_spilled: ROOT,

@@ -60,8 +60,9 @@ impl RawQueue {
         Ok(())
     }
 
-    /// Keeps at most about `weight` of the stretch.
+    /// Keeps at most about `weight` of the stretch; and for a weight of zero, no record at all.
     pub(super) fn give_back(&mut self, weight: usize) -> Result<()> {
+        self.make_way_for(self.swelling());
         let leaf = self.leaf_with_room().inspect_err(|_| self.has_met_error = true)?;
         // It has the key of the old bound, and so comes after all that is given back.
         let waiting = self.combining.as_mut().map(|combining| mem::take(&mut combining.waiting));
@@ -124,7 +125,8 @@ impl RawQueue {
         let (layout, overhead) = (self.layout, self.overhead);
         let (stretch, mut heap) =
             (mem::take(&mut self.front.stretch), mem::take(&mut self.front.heap));
-        let (rest, keep) = (&stretch[self.front.rest.clone()], self.pace.kept_of(&heap));
+        let rest = &stretch[self.front.rest.clone()];
+        let keep = if weight == 0 { 0 } else { self.pace.kept_of(&heap) };
         let pushed = heap.compact(layout);
 
         let mut bound = layout.records(pushed).nth(keep).map(|record| record.key);

@@ -32,10 +32,14 @@ const LOST_ONE_IN: usize = 32;
 /// From this many budgets on, the tables of a deep path and the map of free space count.
 const FAR_BEYOND: u64 = 32;
 
+/// With more busy queues under one budget than can each have this much, they take turns.
+pub(super) const LEAST_SHARE: usize = 64 << 10;
 /// Each child has a page that is partly empty, so it should have a few.
 const PAGES_PER_CHILD: usize = 4;
-/// Under a shared budget, blocks and pages are sized for one part in this many, as they cannot change.
-const USUAL_SHARES: usize = 4;
+/// Blocks and pages cannot change. Under a shared budget they are sized for an even share among
+/// those that are there so far, counted within these bounds.
+const FEWEST_SHARES: usize = 4;
+const MOST_SHARES: usize = 32;
 
 #[derive(Clone, Copy)]
 pub(super) struct Plan {
@@ -76,7 +80,9 @@ fn fan_out(options: &Options, node: usize) -> usize {
 
 impl Plan {
     pub fn new(options: &Options, threads: usize, alignment: usize) -> Self {
-        let memory = options.memory / if options.budget.is_some() { USUAL_SHARES } else { 1 };
+        let holders = options.budget.as_ref().map(|budget| budget.ledger().holder_count() + 1);
+        let shares = holders.map_or(1, |count| count.clamp(FEWEST_SHARES, MOST_SHARES));
+        let memory = (options.memory / shares).max(LEAST_SHARE);
         let node = node_size(options, memory);
         let power_of_two = |bytes: usize| 1 << bytes.max(1).ilog2();
         // Runs are padded to blocks, and a small budget makes short runs.
@@ -90,11 +96,10 @@ impl Plan {
     /// A plan for `memory`, with the blocks and pages of `geometry`.
     pub fn for_share(options: &Options, memory: usize, threads: usize, geometry: Geometry) -> Self {
         let node = node_size(options, memory);
-        let fan_out = match (options.fan_out, &options.budget) {
-            (None, Some(_)) => {
-                fan_out(options, node).min(node / geometry.page_size / PAGES_PER_CHILD).max(8)
-            }
-            _ => fan_out(options, node),
+        let with_pages = (node / geometry.page_size / PAGES_PER_CHILD).max(8);
+        let fan_out = match options.budget {
+            Some(_) => fan_out(options, node).min(with_pages),
+            None => fan_out(options, node),
         };
         let tables = match options.node_size {
             Some(node) => node.saturating_mul(64).min(memory) / 24,
@@ -166,13 +171,6 @@ impl Plan {
         }
         self.leave_the_rest_to_pages();
         before != self.leaf_buffers
-    }
-
-    /// What records that are too long for its share of a budget add, with `inbox` bytes on their way.
-    pub fn beyond_share(&self, inbox: usize) -> usize {
-        let longest = self.longest_batch.max(inbox);
-        let buffers = BUFFERS_PER_LANE + OTHER_BATCH_BUFFERS + FEWEST_LEAF_BUFFERS;
-        (buffers * longest).saturating_sub(self.memory / 2)
     }
 
     /// The pool only shrinks, as memory that has been used is seldom given back to the system.

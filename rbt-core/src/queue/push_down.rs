@@ -109,6 +109,7 @@ impl RawQueue {
 
     fn move_runs(&mut self, id: NodeId, routing: &mut VecDeque<Batch>) -> Result<()> {
         self.tree.table_mut(id)?;
+        self.make_way_for_runs(id);
         loop {
             let started: usize = routing.iter().map(|(runs, _)| runs).sum();
             let is_long = |run: &Run| self.plan.is_long(run.amount().bytes);

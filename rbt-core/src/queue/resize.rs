@@ -2,16 +2,14 @@
 
 use std::mem;
 
-use super::{RawQueue, pace::Pace, plan::Plan};
-use crate::{Options, Result, backend::IoBuffer, budget::release_free_pages};
+use super::{RawQueue, long_records::COPIES, pace::Pace, plan::Plan};
+use crate::{Options, Result, backend::IoBuffer};
 
-/// A queue holds a record in up to this many places at once: pages, lanes and the sort's buffers.
-const COPIES: usize = 4;
 /// The part of the front that an idle queue keeps, so that a look at its head needs no I/O.
 const RESTING_FRONT: usize = 2 << 10;
 
 impl RawQueue {
-    /// The most that it can take with the records that it has.
+    /// The most of its plan that it can take with the records that it has.
     pub(super) fn memory_needed(&self) -> usize {
         let store = &self.tree.store;
         let in_memory = store.pool.bytes_lent() + self.inbox.bytes.len() + self.front.rest.len();
@@ -20,12 +18,11 @@ impl RawQueue {
             0 => weight.saturating_add(self.plan.run).saturating_mul(COPIES),
             _ => usize::MAX,
         };
-        all.min(self.plan.memory) + self.plan.beyond_share(self.inbox.bytes.len())
+        all.min(self.plan.memory)
     }
 
     pub(super) fn memory_at_rest(&self) -> usize {
-        let front = self.front.stretch.len() + self.front.heap.memory();
-        self.tree.store.pool.bytes_lent() + self.tree.memory() + front
+        self.tree.store.pool.bytes_lent() + self.tree.memory() + self.front.memory()
     }
 
     /// Goes on under a plan for `memory`.
@@ -46,24 +43,11 @@ impl RawQueue {
     /// Writes what it has, and frees its buffers.
     pub(super) fn shed(&mut self) -> Result<()> {
         self.drop_buffers(RESTING_FRONT)?;
+        if self.front.memory() > 2 * RESTING_FRONT {
+            self.drop_buffers(0)?;
+        }
         self.tree.trim_below(0);
         self.write_all_held_runs()
-    }
-
-    /// Frees the buffers that a long record has swollen, or each would come to have its size.
-    pub(super) fn drop_swollen_buffers(&mut self) {
-        let (batch, leaf) = (2 * self.plan.batch_room(), self.room_for(Default::default()));
-        let mut has_freed = self.sorts.spares.drop_longer_than(leaf + self.plan.run);
-        if self.inbox.bytes.capacity() > batch + self.inbox.bytes.len() {
-            self.inbox.bytes.shrink_to(self.plan.batch_room());
-            has_freed = true;
-        }
-        if self.scratch.len() > batch {
-            (self.scratch, has_freed) = (IoBuffer::default(), true);
-        }
-        if self.front.heap.drop_room_beyond(2 * self.plan.heap) || has_freed {
-            release_free_pages();
-        }
     }
 
     /// Frees all but the pages, the tables and `front` bytes of the front.

@@ -89,6 +89,7 @@ impl RawQueue {
     ) -> Result<Vec<Splitter>> {
         let (pieces, mut key_limit) =
             (pieces.clamp(2, self.plan.limits.fan_out.max(16)), FIRST_KEY_LIMIT);
+        self.make_way_for_runs(leaf);
         loop {
             let arena = Bump::new();
             let mut sample = self.draw_sample(leaf, pieces, key_limit, &arena)?;

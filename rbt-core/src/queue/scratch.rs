@@ -3,7 +3,7 @@
 use std::fmt;
 
 use super::{RawQueue, shared::SharedQueue};
-use crate::{Codec, EncodeAs, IoBackend, Options, Result};
+use crate::{Codec, EncodeAs, IoBackend, Options, Result, codec::decode_entry};
 
 /// Its methods are those of [`RawQueue`].
 // The first is not boxed, as that would cost every push and pop a load.
@@ -35,19 +35,32 @@ impl ScratchQueue {
         }
     }
 
+    /// What `look` makes of the smallest record.
     #[inline(always)]
-    pub fn peek<K: Codec, V: Codec>(&mut self) -> Result<Option<(&[u8], &[u8])>> {
+    pub fn peek<K: Codec, V: Codec, T>(
+        &mut self,
+        look: impl FnOnce(&[u8], &[u8]) -> T,
+    ) -> Result<Option<T>> {
         match self {
-            Self::Alone(raw) => raw.peek::<K, V>(),
-            Self::Shared(shared) => shared.first::<K, V>(false),
+            Self::Alone(raw) => Ok(raw.peek::<K, V>()?.map(|(key, value)| look(key, value))),
+            Self::Shared(shared) => shared.first::<K, V, T>(false, look),
         }
     }
 
     #[inline(always)]
-    pub fn pop<K: Codec, V: Codec>(&mut self) -> Result<Option<(&[u8], &[u8])>> {
+    pub fn pop<K: Codec, V: Codec>(&mut self) -> Result<Option<(K, V)>> {
+        match self {
+            Self::Alone(raw) => raw.pop::<K, V>()?.map(|(key, value)| decode_entry(key, value)),
+            Self::Shared(shared) => shared.first::<K, V, _>(true, decode_entry)?,
+        }
+        .transpose()
+    }
+
+    #[inline(always)]
+    pub fn pop_encoded<K: Codec, V: Codec>(&mut self) -> Result<Option<(&[u8], &[u8])>> {
         match self {
             Self::Alone(raw) => raw.pop::<K, V>(),
-            Self::Shared(shared) => shared.first::<K, V>(true),
+            Self::Shared(shared) => shared.pop_encoded::<K, V>(),
         }
     }
 
@@ -55,7 +68,7 @@ impl ScratchQueue {
     pub fn with<T>(&mut self, call: impl FnOnce(&mut RawQueue) -> T) -> T {
         match self {
             Self::Alone(raw) => call(raw),
-            Self::Shared(shared) => call(&mut shared.lock().raw),
+            Self::Shared(shared) => shared.with(call),
         }
     }
 
@@ -63,7 +76,7 @@ impl ScratchQueue {
     pub fn look<T>(&self, call: impl FnOnce(&RawQueue) -> T) -> T {
         match self {
             Self::Alone(raw) => call(raw),
-            Self::Shared(shared) => call(&shared.lock().raw),
+            Self::Shared(shared) => shared.with(|raw| call(raw)),
         }
     }
 }

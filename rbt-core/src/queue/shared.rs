@@ -2,34 +2,48 @@
 //! lies behind a lock, so that another can have it give up its memory while it is idle.
 
 use std::{
-    fmt,
+    mem,
     sync::{Arc, Mutex, MutexGuard},
+    thread,
 };
 
-use super::RawQueue;
+use super::{RawQueue, long_records::Sharing, plan::LEAST_SHARE};
 use crate::{
     Budget, Codec, EncodeAs, Options, Result,
-    budget::{Activity, Charge, Holder},
+    budget::{Activity, Charge, Holder, release_free_pages},
     sync::lock,
 };
 
-/// With more busy queues than can each have this much, they take turns.
-const LEAST_SHARE: usize = 64 << 10;
-
+// It is shown through `ScratchQueue`.
+#[allow(missing_debug_implementations)]
 pub struct SharedQueue {
     member: Arc<Mutex<Member>>,
-    /// The key and the value that were given out last.
+    /// The record that `pop_encoded` has lent out.
     record: Vec<u8>,
 }
 
-pub(super) struct Member {
-    pub raw: RawQueue,
+struct Member {
+    raw: RawQueue,
     options: Options,
     budget: Budget,
     activity: Activity,
-    /// All that it may come to hold before it next claims any.
+    /// All of its plan that it may come to hold before it next claims any.
+    claimed: usize,
+    /// That, and what long records add.
     charge: Charge,
     is_at_rest: bool,
+}
+
+/// A call on a queue. However it ends, it ends any turn that it has taken.
+struct Call<'a>(MutexGuard<'a, Member>);
+
+impl Drop for Call<'_> {
+    #[inline]
+    fn drop(&mut self) {
+        if self.0.raw.sharing.as_ref().is_some_and(|sharing| sharing.turn.is_some()) {
+            self.0.end_turn();
+        }
+    }
 }
 
 impl Member {
@@ -43,13 +57,43 @@ impl Member {
         if !(planned..planned / 2 * 3).contains(&share) {
             // What has failed here is left as it was, and the step itself will meet the error.
             if self.raw.replan(&self.options, share).is_ok() {
-                self.charge.set(0);
+                self.claimed = 0;
             }
         }
-        self.charge.set(self.charge.bytes().max(self.raw.memory_needed()));
-        self.is_at_rest = false;
+        // Those that it is about to ask for memory may need a turn.
+        self.end_turn();
+        (self.claimed, self.is_at_rest) = (self.claimed.max(self.raw.memory_needed()), false);
+        self.charge.set(self.claimed + self.raw.swelling());
         self.budget.ledger().relieve();
         self.budget.0.trim();
+    }
+
+    #[inline(never)]
+    fn end_turn(&mut self) {
+        if self.raw.sharing.as_ref().is_none_or(|sharing| sharing.turn.is_none()) {
+            return;
+        }
+        self.raw.drop_swollen_buffers();
+        self.raw.tree.store.pool.shrink_to(self.raw.plan.pool);
+        self.charge.set(self.claimed + self.raw.swelling());
+        // While it waits for its next turn it is locked, and nobody could ask it to.
+        let is_too_much = self.raw.swelling() > self.raw.plan.memory / 4;
+        if is_too_much && self.budget.ledger().spans_threads() && !thread::panicking() {
+            self.rest();
+        }
+        release_free_pages();
+        self.raw.sharing.iter_mut().for_each(|sharing| sharing.turn = None);
+    }
+
+    /// A failure leaves it as it was, for its next step to meet.
+    fn rest(&mut self) {
+        self.is_at_rest = true;
+        self.raw.sharing.iter_mut().for_each(|sharing| sharing.is_shedding = true);
+        if self.raw.shed().is_ok() {
+            self.claimed = self.raw.memory_at_rest();
+            self.charge.set(self.claimed);
+        }
+        self.raw.sharing.iter_mut().for_each(|sharing| sharing.is_shedding = false);
     }
 }
 
@@ -60,29 +104,22 @@ impl Holder for Mutex<Member> {
     }
 
     fn shed(&self) {
-        if let Ok(Member { raw, charge, is_at_rest, .. }) = self.try_lock().as_deref_mut() {
-            *is_at_rest = true;
-            if raw.shed().is_ok() {
-                charge.set(raw.memory_at_rest());
-            }
+        if let Ok(member) = self.try_lock() {
+            Call(member).0.rest();
         }
     }
 }
 
-impl fmt::Debug for SharedQueue {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.lock().raw.fmt(f)
-    }
-}
-
 impl SharedQueue {
-    pub(super) fn new(raw: RawQueue, options: &Options, budget: &Budget) -> Self {
+    pub(super) fn new(mut raw: RawQueue, options: &Options, budget: &Budget) -> Self {
         let (activity, charge) = (Activity::new(budget.ledger()), budget.ledger().charge(0));
+        raw.sharing = Some(Sharing { budget: budget.clone(), turn: None, is_shedding: false });
         let member = Arc::new(Mutex::new(Member {
             raw,
             options: options.clone(),
             budget: budget.clone(),
             activity: activity.clone(),
+            claimed: 0,
             charge,
             is_at_rest: true,
         }));
@@ -90,8 +127,8 @@ impl SharedQueue {
         Self { member, record: Vec::new() }
     }
 
-    pub(super) fn lock(&self) -> MutexGuard<'_, Member> {
-        lock(&self.member)
+    pub(super) fn with<T>(&self, call: impl FnOnce(&mut RawQueue) -> T) -> T {
+        call(&mut Call(lock(&self.member)).0.raw)
     }
 
     #[inline(never)]
@@ -100,7 +137,7 @@ impl SharedQueue {
         key: &(impl EncodeAs<K> + ?Sized),
         value: &(impl EncodeAs<V> + ?Sized),
     ) -> Result<()> {
-        let member = &mut *self.lock();
+        let member = &mut *Call(lock(&self.member)).0;
         member.raw.push::<K, V>(key, value)?;
         // The next push will make room.
         if member.raw.room <= 0 {
@@ -109,23 +146,33 @@ impl SharedQueue {
         Ok(())
     }
 
-    /// A copy of the smallest record.
+    /// What `look` makes of the smallest record.
     #[inline(never)]
-    pub(super) fn first<K: Codec, V: Codec>(
-        &mut self,
+    pub(super) fn first<K: Codec, V: Codec, T>(
+        &self,
         removes: bool,
-    ) -> Result<Option<(&[u8], &[u8])>> {
-        let member = &mut *lock(&self.member);
+        look: impl FnOnce(&[u8], &[u8]) -> T,
+    ) -> Result<Option<T>> {
+        let member = &mut *Call(lock(&self.member)).0;
         if member.raw.front.is_empty() && member.raw.count() > 0 {
             member.claim(member.raw.pace.loaded());
         }
         let first = if removes { member.raw.pop::<K, V>()? } else { member.raw.peek::<K, V>()? };
-        Ok(first.map(|(key, value)| {
-            self.record.clear();
-            self.record.shrink_to(LEAST_SHARE / 4);
-            self.record.extend_from_slice(key);
-            self.record.extend_from_slice(value);
-            self.record.split_at(key.len())
-        }))
+        Ok(first.map(|(key, value)| look(key, value)))
+    }
+
+    /// A copy, as another thread may have the queue give up the original.
+    pub(super) fn pop_encoded<K: Codec, V: Codec>(&mut self) -> Result<Option<(&[u8], &[u8])>> {
+        let mut record = mem::take(&mut self.record);
+        record.clear();
+        record.shrink_to(LEAST_SHARE / 16);
+        let key_len = self.first::<K, V, _>(true, |key, value| {
+            record.reserve_exact(key.len() + value.len());
+            record.extend_from_slice(key);
+            record.extend_from_slice(value);
+            key.len()
+        })?;
+        self.record = record;
+        Ok(key_len.map(|key_len| self.record.split_at(key_len)))
     }
 }

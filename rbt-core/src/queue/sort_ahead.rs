@@ -103,7 +103,8 @@ impl RawQueue {
         for &leaf in leaves.iter().take(self.plan.sorts) {
             let (node, weight) = (&self.tree[leaf], self.weight(leaf));
             let stays_whole = node.is_leaf() && self.is_loadable(leaf) && self.pace.allows(weight);
-            if self.sorts.started.len() >= most || !stays_whole {
+            let outgrows_share = self.sharing.is_some() && weight > self.plan.leaf;
+            if self.sorts.started.len() >= most || !stays_whole || outgrows_share {
                 return;
             }
             let (amount, number) = (node.buffer.amount(), node.buffer.sort_number);
@@ -120,6 +121,7 @@ impl RawQueue {
 
     /// Starts to sort the first `runs` of a leaf.
     pub(super) fn start_sort(&mut self, leaf: NodeId, runs: usize) -> Promise<Result<Sorted>> {
+        self.make_way_for_runs(leaf);
         let (spares, alignment) = (self.sorts.spares.clone(), self.tree.store.device.alignment);
         let amounts = self.tree[leaf].buffer.iter().take(runs).map(|run| run.amount());
         let amount = amounts.fold(Amount::default(), Amount::plus);

@@ -1,16 +1,17 @@
 //! Checksummed, block-aligned storage over a backend. It does not know what the bytes mean.
 
+mod blocks;
 mod compression;
 mod device;
 mod packing;
 mod pages;
 mod space;
 mod span;
-
 mod write_behind;
 
 use std::{borrow::Cow, ops::Range};
 
+pub(crate) use blocks::{Blocks, next_set, ranges_of};
 pub(crate) use compression::{Compressor, IS_BUILT_IN as CAN_COMPRESS, decompress};
 pub(crate) use device::{Device, ReadAhead};
 pub(crate) use packing::unpack;

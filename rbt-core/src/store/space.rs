@@ -2,44 +2,12 @@
 
 use std::ops::Range;
 
-#[derive(Clone, Default, PartialEq, Eq)]
-struct Bits(Vec<u64>);
-
-impl Bits {
-    fn word(&self, index: usize) -> u64 {
-        self.0.get(index).copied().unwrap_or(0)
-    }
-
-    /// Flips the bits of `range`, and says whether all were `expected` before.
-    fn flip(&mut self, range: Range<u64>, expected: bool) -> bool {
-        let words = range.end.div_ceil(64) as usize;
-        if self.0.len() < words {
-            self.0.resize(words, 0);
-        }
-        let (mut at, mut as_expected) = (range.start, true);
-        while at < range.end {
-            let count = (64 - at % 64).min(range.end - at);
-            let mask = (u64::MAX >> (64 - count)) << (at % 64);
-            let word = &mut self.0[(at / 64) as usize];
-            as_expected &= *word & mask == if expected { mask } else { 0 };
-            *word ^= mask;
-            at += count;
-        }
-        as_expected
-    }
-
-    /// One past the last set bit.
-    fn end(&self) -> u64 {
-        let last = self.0.iter().rposition(|&word| word != 0);
-        last.map_or(0, |index| (index as u64 + 1) * 64 - u64::from(self.0[index].leading_zeros()))
-    }
-}
+use super::{Blocks, next_set, ranges_of};
 
 /// First-fit allocation, which keeps the data toward the start of the file.
 #[derive(Clone)]
 pub(crate) struct Space {
-    live: Bits,
-    used: u64,
+    live: Blocks,
     /// Where the search resumes for each power of two of size, so that it is amortised O(1).
     rovers: [u64; 64],
     freed_since_rewind: u64,
@@ -47,11 +15,11 @@ pub(crate) struct Space {
 
 impl Space {
     pub fn new() -> Self {
-        Self { live: Bits::default(), used: 0, rovers: [0; 64], freed_since_rewind: 0 }
+        Self { live: Blocks::default(), rovers: [0; 64], freed_since_rewind: 0 }
     }
 
     pub fn used(&self) -> u64 {
-        self.used
+        self.live.count()
     }
 
     /// One past the last live block.
@@ -60,17 +28,18 @@ impl Space {
     }
 
     pub fn allocate(&mut self, count: u64) -> u64 {
-        if self.freed_since_rewind > self.used / 64 {
+        if self.freed_since_rewind > self.used() / 64 {
             self.rewind();
         }
         let class = count.max(1).ilog2() as usize;
-        let mut start = self.next(self.rovers[class]..u64::MAX, false);
+        let next_free = |from| next_set(|index| !self.live.word(index), from..u64::MAX);
+        let mut start = next_free(self.rovers[class]);
         loop {
-            let taken = self.next(start..start + count, true);
+            let taken = next_set(|index| self.live.word(index), start..start + count);
             if taken == start + count {
                 break;
             }
-            start = self.next(taken..u64::MAX, false);
+            start = next_free(taken);
         }
         self.rovers[class] = start + count;
         self.claim(start..start + count);
@@ -79,50 +48,27 @@ impl Space {
 
     /// Marks blocks as live. Returns false if any already was.
     pub fn claim(&mut self, blocks: Range<u64>) -> bool {
-        self.used += blocks.end - blocks.start;
-        self.live.flip(blocks, false)
+        self.live.insert(blocks)
     }
 
     pub fn free(&mut self, blocks: Range<u64>) {
-        self.used -= blocks.end - blocks.start;
         self.freed_since_rewind += blocks.end - blocks.start;
-        let were_live = self.live.flip(blocks, true);
+        let were_live = self.live.remove(blocks);
         debug_assert!(were_live, "blocks freed twice");
     }
 
     pub fn has_same_blocks(&self, other: &Self) -> bool {
-        let words = self.live.0.len().max(other.live.0.len());
-        (0..words).all(|index| self.live.word(index) == other.live.word(index))
+        self.live == other.live
     }
 
     /// The free ranges before the last live block.
     pub fn holes(&self) -> impl Iterator<Item = Range<u64>> {
-        let (mut at, end) = (0, self.end());
-        std::iter::from_fn(move || {
-            let start = self.next(at..end, false);
-            at = self.next(start..end, true);
-            (start < end).then_some(start..at)
-        })
+        ranges_of(|index| !self.live.word(index), self.end())
     }
 
     fn rewind(&mut self) {
         self.rovers = [0; 64];
         self.freed_since_rewind = 0;
-    }
-
-    /// The first block in `range` that is taken, or that is free; else the range's end.
-    fn next(&self, range: Range<u64>, taken: bool) -> u64 {
-        let mut at = range.start;
-        while at < range.end {
-            let index = (at / 64) as usize;
-            let word = self.live.word(index);
-            let matches = (if taken { word } else { !word }) >> (at % 64);
-            if matches != 0 {
-                return range.end.min(at + u64::from(matches.trailing_zeros()));
-            }
-            at = (at / 64 + 1) * 64;
-        }
-        range.end
     }
 }
 

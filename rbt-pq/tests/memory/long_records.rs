@@ -15,27 +15,30 @@ type Blobs = Tree<Vec<u8>, Vec<u8>>;
 #[derive(Clone, Copy)]
 struct Shape {
     prefix: usize,
+    /// Whether most keys have only a part of it.
+    is_ragged: bool,
     /// Every other value is up to this long.
     value: usize,
 }
 
 impl Shape {
     fn prefix(one_in: usize) -> Self {
-        Self { prefix: budget() / one_in, value: 8 }
+        Self { prefix: budget() / one_in, is_ragged: false, value: 8 }
     }
 
     fn value(one_in: usize) -> Self {
-        Self { prefix: 0, value: budget() / one_in - 16 }
+        Self { prefix: 0, is_ragged: false, value: budget() / one_in - 16 }
     }
 
     fn count(self) -> u64 {
-        (8 * budget() / (self.prefix + self.value / 4)) as u64
+        (8 * budget() / (self.prefix / if self.is_ragged { 3 } else { 1 } + self.value / 4)) as u64
     }
 
     /// There are three prefixes.
     fn key(self, index: u64) -> Vec<u8> {
-        let mut key = Vec::with_capacity(self.prefix + 8);
-        key.resize(self.prefix, (index % 3) as u8);
+        let len = self.prefix >> if self.is_ragged { scatter(index) % 13 / 2 } else { 0 };
+        let mut key = Vec::with_capacity(len + 8);
+        key.resize(len, (index % 3) as u8);
         key.extend(scatter(index).to_be_bytes());
         key
     }
@@ -130,6 +133,7 @@ macro_rules! cases {
 cases! {
     prefixes_of_a_thousandth_of_the_budget: Shape::prefix(1000);
     prefixes_of_a_hundredth: Shape::prefix(100);
+    prefixes_of_many_lengths: Shape { is_ragged: true, ..Shape::prefix(100) };
     values_of_up_to_a_sixteenth: Shape::value(16);
     values_of_up_to_an_eighth: Shape::value(8);
 }

@@ -138,3 +138,60 @@ fn sixteen_of_all_kinds_on_four_threads() {
 fn sixteen_stores_on_eight_threads() {
     holds(|folder| sixteen(folder, &[Kind::Tree], 16, (budget() as u64, 8)));
 }
+
+/// Each of `threads` has `queues`, which take records of up to `longest` bytes in turn, and give them back.
+fn long_records(folder: &Path, (threads, queues): (usize, usize), longest: usize) -> Result<()> {
+    let options = rbt_pq::Options::default().budget(&Budget::new(budget())).scratch_dir(folder);
+    let count = (8 * budget() / (threads * queues * longest)).max(4) as u64;
+    let len = |key: u64| if key.is_multiple_of(3) { 10 } else { longest - key as usize % 1000 };
+    let work = || -> Result<()> {
+        let create = |_| PriorityQueue::<u64, Vec<u8>>::new(options.clone());
+        let mut own = (0..queues).map(create).collect::<Result<Vec<_>>>()?;
+        for key in (1..=count).map(scatter) {
+            own.iter_mut().try_for_each(|queue| queue.push(key, vec![7; len(key)]))?;
+        }
+        for queue in (0..count as usize * queues).map(|step| step % queues) {
+            let (least, _) = own[queue].peek()?.unwrap();
+            let (key, value) = own[queue].pop_min()?.unwrap();
+            assert!(key == least && value.len() == len(key));
+        }
+        assert!(own.iter().all(PriorityQueue::is_empty));
+        Ok(())
+    };
+    thread::scope(|scope| {
+        let all: Vec<_> = (0..threads).map(|_| scope.spawn(work)).collect();
+        all.into_iter().try_for_each(|one| one.join().unwrap())
+    })
+}
+
+#[test]
+fn queues_of_long_records_on_eight_threads() {
+    holds(|folder| long_records(folder, (8, 1), budget() / 32));
+}
+
+#[test]
+fn many_queues_of_the_longest_records() {
+    holds(|folder| long_records(folder, (1, 32), budget() / 8 - 8));
+}
+
+#[test]
+fn hundreds_of_queues_of_long_records() {
+    holds(|folder| long_records(folder, (1, 300), budget() / 100));
+}
+
+#[test]
+fn many_queues_with_a_fan_out_of_their_own() {
+    holds(|folder| {
+        let options = rbt_pq::Options::default().budget(&Budget::new(budget())).fan_out(4096);
+        let create = |_| PriorityQueue::<u64, Value>::new(options.clone().scratch_dir(folder));
+        let mut queues = (0..64).map(create).collect::<Result<Vec<_>>>()?;
+        let count = budget() as u64 / 512;
+        for key in (0..count).map(scatter) {
+            queues.iter_mut().try_for_each(|queue| queue.push(key, [0; 40]))?;
+        }
+        let written: u64 = queues.iter().map(|queue| queue.stats().bytes_written).sum();
+        eprintln!("{}", written as f64 / (64 * 48 * count) as f64);
+        assert!(written < 5 * 64 * 48 * count);
+        Ok(())
+    });
+}

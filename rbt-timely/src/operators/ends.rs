@@ -51,13 +51,20 @@ impl<'scope> Epoch<'scope> {
     }
 
     /// The entries of `tree` as the last epoch left it. Each worker gives its own, in key order.
+    ///
+    /// It is an error if no earlier epoch has had an operator that writes to `tree`.
     pub fn scan<K: Key + 'static, V: Codec + 'static>(&self, tree: &str) -> Stream<'scope, (K, V)> {
         let page_bytes = self.shared.batch_bytes * BATCHES_IN_PAGE;
         self.emit("Scan", self.last_commit(tree).map(|tree| entries(tree, page_bytes)))
     }
 
     pub(super) fn last_commit<K: Key, V: Codec>(&self, tree: &str) -> Result<Snapshot<K, V>> {
-        Ok(self.shared.store.snapshot()?.tree(tree)?)
+        self.shared.store.snapshot()?.tree(tree).map_err(|mut error| {
+            if let rbt_core::Error::NoSuchName { known, .. } = &mut error {
+                known.retain(|name| !name.starts_with("rbt-timely "));
+            }
+            error.into()
+        })
     }
 }
 

@@ -2,9 +2,10 @@
 
 use std::{fmt, iter::FusedIterator, marker::PhantomData, sync::Arc};
 
-use super::{handle::Handle, keys::decode};
+use super::handle::Handle;
 use crate::{
     Codec, Error, Result,
+    codec::{decode_entry, decode_entry_over},
     dict::{Env, read::Scan, version::Node},
     disk::Pin,
     run::KeyRange,
@@ -79,11 +80,10 @@ impl<'a, K: Codec, V: Codec> Entries<'a, K, V> {
 
     #[inline(always)]
     fn step_into(&mut self, is_reverse: bool, entry: &mut (K, V)) -> Result<bool> {
-        let Some((key, value)) = self.advance(is_reverse)? else { return Ok(false) };
-        let decoded = K::decode_last_over(key, &mut entry.0)
-            .and_then(|()| V::decode_last_over(value, &mut entry.1));
+        let Some(encoded) = self.advance(is_reverse)? else { return Ok(false) };
+        let decoded = decode_entry_over(encoded, entry);
         self.has_ended |= decoded.is_err();
-        Ok(decoded.map(|()| true)?)
+        decoded.map(|()| true)
     }
 
     #[inline(always)]
@@ -110,7 +110,7 @@ impl<'a, K: Codec, V: Codec> Entries<'a, K, V> {
     #[inline(always)]
     fn step(&mut self, is_reverse: bool) -> Option<Result<(K, V)>> {
         let item =
-            self.advance(is_reverse).transpose()?.and_then(|(key, value)| decode(key, value));
+            self.advance(is_reverse).transpose()?.and_then(|(key, value)| decode_entry(key, value));
         self.has_ended |= item.is_err();
         Some(item)
     }

@@ -66,11 +66,6 @@ pub(super) fn prefix_range<K, P: PrefixOf<K> + ?Sized>(prefix: &P) -> Result<Key
     Ok(KeyRange { lower, upper })
 }
 
-#[inline(always)]
-pub(super) fn decode<K: Codec, V: Codec>(key: &[u8], value: &[u8]) -> Result<(K, V)> {
-    Ok((K::decode_last(key)?, V::decode_last(value)?))
-}
-
 /// Takes the position of a key that is there, and its value.
 pub(super) type Found<'a> = dyn FnMut(usize, &[u8]) -> Result<()> + 'a;
 

@@ -6,10 +6,11 @@ use super::{
     Answers, Entries, Reader, Ticket,
     entries::Source,
     handle::Handle,
-    keys::{decode, encode_key, get_many, key_range, layout_of, prefix_range},
+    keys::{encode_key, get_many, key_range, layout_of, prefix_range},
 };
 use crate::{
     Codec, EncodeAs, IoBackend, Key, Options, PrefixOf, Result, Stats,
+    codec::decode_entry,
     dict::{
         read::Scan,
         store::{About, Core, Kind},
@@ -308,7 +309,7 @@ impl<K: Key, V: Codec> Tree<K, V> {
     fn at_end(&mut self, end: usize) -> Result<Option<(K, V)>> {
         let layout = self.layout();
         self.handle.with(|writer| {
-            writer.first(layout, end)?.map(|(key, value)| decode(key, value)).transpose()
+            writer.first(layout, end)?.map(|(key, value)| decode_entry(key, value)).transpose()
         })
     }
 
@@ -325,7 +326,7 @@ impl<K: Key, V: Codec> Tree<K, V> {
     #[inline]
     fn pop(&mut self, end: usize) -> Result<Option<(K, V)>> {
         let layout = self.layout();
-        self.handle.with(|writer| writer.pop(layout, end, decode))
+        self.handle.with(|writer| writer.pop(layout, end, decode_entry))
     }
 
     /// Removes the entry with the smallest key: the paper's deletemin.

@@ -18,7 +18,7 @@ impl Blocks {
 
     /// The bits of the 64 blocks from `64 * index` on.
     #[inline]
-    pub(super) fn word(&self, index: u64) -> u64 {
+    pub fn word(&self, index: u64) -> u64 {
         match self.pages.get((index / PAGE_WORDS as u64) as usize) {
             Some(Some(page)) => page[index as usize % PAGE_WORDS],
             _ => 0,
@@ -80,7 +80,7 @@ impl PartialEq for Blocks {
 }
 
 /// The first block in `range` whose bit is set, or else the range's end.
-pub(super) fn next_set(word: impl Fn(u64) -> u64, range: Range<u64>) -> u64 {
+pub(crate) fn next_set(word: impl Fn(u64) -> u64, range: Range<u64>) -> u64 {
     let mut at = range.start;
     while at < range.end {
         let bits = word(at / 64) >> (at % 64);
@@ -93,7 +93,7 @@ pub(super) fn next_set(word: impl Fn(u64) -> u64, range: Range<u64>) -> u64 {
 }
 
 /// The ranges of set bits below `end`.
-pub(super) fn ranges_of(word: impl Fn(u64) -> u64, end: u64) -> impl Iterator<Item = Range<u64>> {
+pub(crate) fn ranges_of(word: impl Fn(u64) -> u64, end: u64) -> impl Iterator<Item = Range<u64>> {
     let mut at = 0;
     std::iter::from_fn(move || {
         let start = next_set(&word, at..end);
