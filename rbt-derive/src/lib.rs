@@ -6,8 +6,6 @@ mod item;
 mod key;
 mod name;
 mod prefix;
-#[cfg(doctest)]
-mod refusals;
 mod tags;
 
 use proc_macro::TokenStream;

@@ -141,7 +141,7 @@ mod tests {
             (folder.path().join("crawl.rbt"), process::Command::new(env::current_exe()?));
         crawler.arg("--ignored").env("CRAWL_STORE", &store).stdout(process::Stdio::null());
         // Each lives a little longer, so that the crawl ends on any machine.
-        for life in (0..).map(|kills| Duration::from_millis(3 * kills)) {
+        for life in (0..).map(|kills| Duration::from_millis(20 * kills)) {
             let mut child = crawler.spawn()?;
             thread::sleep(life);
             match child.try_wait()? {

@@ -14,6 +14,8 @@
 //! process. The features `mmap` and `uring` add those backends, `lz4` adds compression, `serde` adds
 //! `Serde` values, and `derive` adds `#[derive(Codec, Key)]`.
 
+#[cfg(all(doctest, feature = "derive"))]
+mod derive_refusals;
 mod options;
 mod queue;
 mod sorter;

@@ -13,19 +13,17 @@ pub fn run(shell: &Shell) -> Result<()> {
         ("RBT_MODEL_SEEDS", "240"),
         ("RBT_MIX_SEEDS", "40"),
         ("RBT_CRASHES", "1000000"),
+        ("RBT_MODEL_STEPS", "600000"),
+        ("RBT_SEEDS", "60"),
+        ("RBT_CRASH_SEEDS", "16"),
         ("RBT_ERROR_SEEDS", "6"),
+        ("RBT_CALL_STRIDE", "1"),
         ("RBT_SCHEDULES", "5000"),
         ("RBT_FUZZ_ROUNDS", "100000"),
+        ("RBT_COMMAND_ROUNDS", "1000"),
+        ("RBT_MEMORY_MIB", "64"),
     ];
-    let tests = [
-        "deep_trees",
-        "any_mix",
-        "a_crash_anywhere",
-        "an_error_at_any_call",
-        "fuzz",
-        "no_schedule",
-    ];
-    cmd!(shell, "cargo test --workspace -- {tests...} --nocapture").envs(longer).run()?;
+    cmd!(shell, "cargo test --workspace --tests").envs(longer).run()?;
     cmd!(shell, "cargo build --release -p rbt-cli").run()?;
     check_memory(shell, 1)
 }

@@ -14,3 +14,8 @@ mod store;
 mod tables;
 mod terminal;
 mod trees;
+
+/// The count in the environment variable `name`, for longer runs.
+fn effort(name: &str, default: usize) -> usize {
+    std::env::var(name).map_or(default, |count| count.parse().unwrap())
+}

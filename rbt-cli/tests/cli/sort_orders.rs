@@ -61,7 +61,7 @@ fn random_flags(rng: &mut SmallRng) -> String {
 #[test]
 fn random_flags_give_the_bytes_of_gnu_sort() {
     let (shell, mut rng) = (Shell::new(), SmallRng::seed_from_u64(1));
-    for round in 0..500 {
+    for round in 0..crate::effort("RBT_COMMAND_ROUNDS", 200) {
         let words = WORDS[round % WORDS.len()];
         let pieces = if round % 49 == 0 { 300_000 } else { 3000 };
         shell.write("a", awkward_text(&mut rng, words, pieces));
@@ -74,7 +74,7 @@ fn random_flags_give_the_bytes_of_gnu_sort() {
 #[test]
 fn merges_and_checks_agree_with_gnu_sort() {
     let (shell, mut rng) = (Shell::new(), SmallRng::seed_from_u64(2));
-    for round in 0..100 {
+    for round in 0..crate::effort("RBT_COMMAND_ROUNDS", 200) / 4 {
         for name in ["a", "b", "unsorted"] {
             shell.write(name, awkward_text(&mut rng, WORDS[round % WORDS.len()], 500));
         }

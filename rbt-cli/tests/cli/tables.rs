@@ -89,7 +89,7 @@ fn what_scan_prints_as_csv_loads_back_the_same() {
     let pieces =
         ["61", "31", "20", "2c", "3b", "09", "22", "0a", "0d", "fffe", "efbbbf", "7365703d"];
     let mut printed = 0;
-    for round in 0..150 {
+    for round in 0..crate::effort("RBT_COMMAND_ROUNDS", 200) / 4 {
         let mut field = || -> String {
             (0..rng.random_range(0..5)).map(|_| *pieces.choose(&mut rng).unwrap()).collect()
         };
@@ -107,5 +107,5 @@ fn what_scan_prints_as_csv_loads_back_the_same() {
             shell.fails("rbt scan s --csv", "cannot be shown as CSV; use --hex");
         }
     }
-    assert!(printed > 100, "{printed}");
+    assert!(printed > 30, "{printed}");
 }

@@ -47,7 +47,8 @@ use crate::{
 };
 
 /// A queue of encoded records. The per-record methods take the types it was
-/// made for, so that their layout is a constant where they are inlined.
+/// made for, so that their layout is a constant where they are inlined. In a debug build that
+/// would only make their callers slow to compile.
 pub struct RawQueue {
     layout: Layout,
     /// The memory it takes to sort a record, beyond its bytes.
@@ -133,7 +134,7 @@ impl RawQueue {
     }
 
     /// Adds a record. On an error it has not been added, and nothing else is lost.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn push<K: Codec, V: Codec>(
         &mut self,
         key: &(impl EncodeAs<K> + ?Sized),
@@ -163,7 +164,7 @@ impl RawQueue {
     }
 
     /// The encoded key and value of the smallest record.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn peek<K: Codec, V: Codec>(&mut self) -> Result<Option<(&[u8], &[u8])>> {
         if self.front.is_empty() && self.len > 0 {
             self.refill_front()?;
@@ -172,7 +173,7 @@ impl RawQueue {
     }
 
     /// Removes the smallest record. On an error nothing is lost.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn pop<K: Codec, V: Codec>(&mut self) -> Result<Option<(&[u8], &[u8])>> {
         if self.front.is_empty() && self.len > 0 {
             self.refill_front()?;

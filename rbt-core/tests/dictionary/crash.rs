@@ -112,7 +112,7 @@ fn every_crash(disk: &FaultyBackend) -> impl Iterator<Item = (usize, Loss)> {
 fn a_crash_anywhere_leaves_the_last_commit_or_the_one_in_flight() {
     let (seeds, crashes) = (AtomicU64::new(0), AtomicU64::new(0));
     let try_workloads = || {
-        while crashes.load(Relaxed) < effort("RBT_CRASHES", 20_000) {
+        while crashes.load(Relaxed) < effort("RBT_CRASHES", 8000) {
             let (disk, mut log) = (FaultyBackend::new(), Vec::new());
             let seed = seeds.fetch_add(1, Relaxed);
             workload(disk.clone(), &disk, seed, &mut log).unwrap();
@@ -211,7 +211,7 @@ fn an_error_at_any_call_is_returned_and_loses_no_commit() {
     for seed in 0..effort("RBT_ERROR_SEEDS", 2) {
         let healthy = FaultyBackend::new();
         workload(healthy.clone(), &healthy, seed, &mut Vec::new()).unwrap();
-        for call in 0..healthy.calls() {
+        for call in (0..healthy.calls()).step_by(effort("RBT_CALL_STRIDE", 3) as usize) {
             let (disk, mut log) = (FaultyBackend::new(), Vec::new());
             let is_full = call % 2 == 0;
             disk.fail_call(

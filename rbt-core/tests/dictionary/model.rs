@@ -217,7 +217,7 @@ where
 #[test]
 fn fixed_width_records_in_deep_trees() {
     let run = |seed| run_beside_map(in_memory(varied(seed)), (|key| key, scatter), 48_000, seed);
-    let heights: Vec<usize> = (0..effort("RBT_MODEL_SEEDS", 24)).map(run).collect();
+    let heights: Vec<usize> = (0..effort("RBT_MODEL_SEEDS", 12)).map(run).collect();
     assert!(
         heights.iter().filter(|&&height| height >= 4).count() * 2 > heights.len(),
         "{heights:?}"
@@ -226,7 +226,7 @@ fn fixed_width_records_in_deep_trees() {
 
 #[test]
 fn variable_length_records_in_deep_trees() {
-    for seed in 0..effort("RBT_MODEL_SEEDS", 24) {
+    for seed in 0..effort("RBT_MODEL_SEEDS", 12) {
         let prefix = "a long common prefix/".repeat(seed as usize / 8 % 3);
         let key = |key: u64| if key == 0 { String::new() } else { format!("{prefix}{key}") };
         let value = |step| {
@@ -240,7 +240,7 @@ fn variable_length_records_in_deep_trees() {
 /// Under this budget their runs are merged in passes, without cursors.
 #[test]
 fn keys_with_prefixes_of_kilobytes() {
-    for seed in 0..effort("RBT_MODEL_SEEDS", 24) / 4 {
+    for seed in 0..effort("RBT_MODEL_SEEDS", 12) / 4 {
         let prefix = |key: u64| (key % 3).to_string().repeat(2500 << (seed % 2));
         let key = |key: u64| {
             format!("{}{key}", if key.is_multiple_of(5) { String::new() } else { prefix(key) })
@@ -253,6 +253,7 @@ fn keys_with_prefixes_of_kilobytes() {
 
 #[test]
 fn default_parameters_under_changing_budgets() {
+    let steps = effort("RBT_MODEL_STEPS", 300_000) as _;
     for seed in 0..4 {
         let disk = MemoryBackend::new();
         let options = |step| {
@@ -261,7 +262,7 @@ fn default_parameters_under_changing_budgets() {
         let open = |step| {
             Tree::open_merging(disk.clone(), with_scheme(options(step), seed), InTurn).unwrap()
         };
-        assert!(run_beside_map(open, (scatter, |step| [step; 8]), 600_000, seed) >= 2);
+        assert!(run_beside_map(open, (scatter, |step| [step; 8]), steps, seed) >= 2);
     }
 }
 

@@ -6,7 +6,10 @@ use rbt_core::{IoBackend, MemoryBackend};
 use rbt_io::FaultyBackend;
 use rbt_pq::{Error, Fault, Options, PriorityQueue, Sorter};
 
-use crate::orders::{ORDERS, Order, tiny};
+use crate::{
+    effort,
+    orders::{ORDERS, Order, tiny},
+};
 
 #[test]
 fn a_full_disk_refuses_pushes_and_still_gives_everything_back() {
@@ -70,7 +73,8 @@ fn an_error_at_any_call_loses_nothing() {
             disk.fail_call(call, ErrorKind::Other);
             run_with_retries(&disk, order, seed)
         };
-        assert!((0..healthy.calls()).map(failing).sum::<usize>() > 10);
+        let calls = (0..healthy.calls()).step_by(effort("RBT_CALL_STRIDE", 3) as usize);
+        assert!(calls.map(failing).sum::<usize>() > 10);
     }
 }
 

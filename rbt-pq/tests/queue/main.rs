@@ -9,3 +9,8 @@ mod model;
 mod orders;
 mod sharing;
 mod types;
+
+/// The count in the environment variable `name`, for longer runs.
+fn effort(name: &str, default: u64) -> u64 {
+    std::env::var(name).map_or(default, |count| count.parse().unwrap())
+}

@@ -112,7 +112,7 @@ fn seeded_mixes_in_deep_trees() {
 
 #[test]
 fn seeded_mixes_stay_within_four_n_log_n_at_small_budgets() {
-    for seed in 0..36 {
+    for seed in 0..crate::effort("RBT_MIX_SEEDS", 12) {
         let (phases, each) = (seeded_phases(seed), 100_000);
         let options = Options::default().memory(256 << 10 << (seed % 3)).seed(seed);
         match seed % 4 {

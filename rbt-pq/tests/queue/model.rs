@@ -89,7 +89,8 @@ fn default_parameters_in_memory_and_spilling() {
     for (seed, order) in (0..).zip(ORDERS) {
         for memory in [256 << 10, 4 << 20, 1 << 30] {
             let queue = in_memory(Options::default().memory(memory).seed(seed));
-            run_beside_heap(queue, order.keys(600_000, seed), 150_000, seed);
+            let steps = crate::effort("RBT_MODEL_STEPS", 300_000);
+            run_beside_heap(queue, order.keys(steps, seed), steps / 4, seed);
         }
     }
 }

@@ -52,12 +52,12 @@ pub fn fail_once(options: Options, seed: u64, scale: u32) {
 
 #[test]
 fn a_crash_at_any_write_leaves_one_commit() {
-    for seed in 0..effort("RBT_SEEDS", 4) {
+    for seed in 0..effort("RBT_CRASH_SEEDS", 4) {
         assert!(crash_throughout(tiny(seed), seed, 7, 1) > 50);
     }
 }
 
 #[test]
 fn an_error_at_any_call_leaves_one_commit() {
-    (0..effort("RBT_SEEDS", 100)).for_each(|seed| fail_once(tiny(seed), seed, 7));
+    (0..8 * effort("RBT_SEEDS", 12)).for_each(|seed| fail_once(tiny(seed), seed, 7));
 }

@@ -53,7 +53,7 @@ impl DurableQueue {
         Ok(Self { handle, key: Vec::new() })
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn push<K: Key, V: Codec>(
         &mut self,
         key: &(impl EncodeAs<K> + ?Sized),
@@ -79,7 +79,7 @@ impl DurableQueue {
     }
 
     /// Gives `look` the smallest item, as encoded.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn peek<K: Key, V: Codec, T>(
         &mut self,
         look: impl FnOnce(&[u8], &[u8]) -> T,
@@ -92,7 +92,7 @@ impl DurableQueue {
     }
 
     /// As `peek`, and removes it.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn pop<K: Key, V: Codec, T>(
         &mut self,
         take: impl FnOnce(&[u8], &[u8]) -> T,

@@ -81,10 +81,18 @@ pub(crate) struct Applied {
 }
 
 impl Edit {
-    /// The bytes that applying it leaves for the next commit to write.
-    pub fn unwritten_bytes(&self) -> u64 {
-        let Change::Emptied(emptied) = &self.change else { return 0 };
-        emptied.node.residents.run.held_size() as u64
+    /// Checks that the next commit has room for what applying it leaves in memory. On a full disk
+    /// it writes that now: free blocks lie scattered, and a job can wait where a commit cannot.
+    pub fn find_room(mut self) -> Result<Self> {
+        if let Change::Emptied(emptied) = &mut self.change {
+            let (run, pen) = (&mut emptied.node.residents.run, &mut self.work.pen);
+            pen.disk.check_room(run.held_size() as u64)?;
+            if pen.disk.is_tight() {
+                *run = run.written(pen);
+                pen.check()?;
+            }
+        }
+        Ok(self)
     }
 
     /// `path` leads to the job's node in the present version. `answers` gets the job's.

@@ -71,6 +71,10 @@ impl Emptying for Emptier<'_> {
         if self.node.residents.hot_bytes < room.hot / 4 {
             self.node.floors.raised = 0;
         }
+        // Those of a root that has just got its children are in no version, so no edit frees them.
+        if !Arc::ptr_eq(&self.node.residents.run, &self.job.node.residents.run) {
+            self.node.residents.run.extents().for_each(|extent| self.work.pen.drop_extent(extent));
+        }
         let runs: Vec<_> = self.node.runs().cloned().collect();
         let mut builder = self.distribute(&runs)?;
         self.node.pending.clear();

@@ -234,7 +234,7 @@ impl Trunk {
     fn finish(&mut self, item: Item, edit: Result<Edit>) -> Result<()> {
         let is_optional =
             item.reason == Reason::Requested || matches!(item.goal, Goal::Evacuate(_));
-        match edit.and_then(|edit| self.disk().check_room(edit.unwritten_bytes()).map(|()| edit)) {
+        match edit.and_then(Edit::find_room) {
             Ok(edit) => self.apply(edit),
             // The read that asked for it has nothing to do with that damage, or needs no space.
             Err(Error::DiskFull { .. } | Error::Damaged { .. }) if is_optional => {

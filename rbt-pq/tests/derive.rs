@@ -1,5 +1,8 @@
 //! The derives, for a program that depends on `rbt-pq` and not on `rbt-core`.
 
+// So that generated code finds nothing under this name.
+extern crate core as rbt_core;
+
 use std::cmp::Reverse;
 
 use rbt_pq::{Options, PriorityQueue, Result};

@@ -1,4 +1,4 @@
-//! What must not compile. Each case differs from this one, which does, in one point.
+//! Derives that must not compile. Each case differs from this one, which does, in one point.
 //!
 //! ```
 //! #[derive(rbt_pq::Codec, rbt_pq::Key)]
