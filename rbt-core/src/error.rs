@@ -2,10 +2,14 @@
 
 use std::{fmt, io};
 
+use crate::Kind;
+
 /// A result whose error is [`Error`].
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
 /// Why an operation failed. Its `Display` gives the cause and, where there is one, the remedy.
+///
+/// That includes the text of any I/O error, so `source()` gives none: match on [`Error::Io`] for it.
 #[derive(Debug)]
 #[non_exhaustive]
 pub enum Error {
@@ -74,6 +78,14 @@ pub enum Error {
         stored: String,
         /// The key and value types asked for.
         requested: String,
+    },
+    /// A queue was opened as a tree, or a tree as a queue. Nothing was changed.
+    #[non_exhaustive]
+    WrongKind {
+        /// Its name.
+        name: String,
+        /// What it is.
+        stored: Kind,
     },
     /// A tree takes merges under another operator than it was opened with, or under none.
     #[non_exhaustive]
@@ -243,9 +255,14 @@ impl fmt::Display for Error {
                 write!(f, "wrong key or value type: the store holds {stored}, not {requested}")?;
                 // Only a derived or a `Serde` type has these marks, and can change harmlessly.
                 let is_own = |types: &str| types.contains(['{', '|']) || types.contains("Serde of");
-                let remedy = "; if the old bytes still mean the same, call `Store::retype`";
+                let remedy = "; after a renaming or a new last variant, call `Store::retype`, \
+                    and after any other change, copy the entries to a new tree";
                 f.write_str(if is_own(stored) && is_own(requested) { remedy } else { "" })
             }
+            Self::WrongKind { name, stored: Kind::Queue } => {
+                write!(f, "the queue {} is not a tree", Name(name))
+            }
+            Self::WrongKind { name, .. } => write!(f, "the tree {} is not a queue", Name(name)),
             Self::WrongMerge { tree, stored, requested } => {
                 let tree = Name(tree);
                 match (stored, requested) {
@@ -344,9 +361,20 @@ impl fmt::Display for CodecError {
     }
 }
 
-// `Display` already holds the source's text, so `source()` would print it twice in a report.
 impl std::error::Error for Error {}
 impl std::error::Error for CodecError {}
+
+/// It keeps the kind of an I/O error.
+impl From<Error> for io::Error {
+    fn from(error: Error) -> Self {
+        let kind = match &error {
+            Error::Io { source, .. } | Error::DiskFull { source } => source.kind(),
+            Error::Damaged { .. } | Error::NotAStore => io::ErrorKind::InvalidData,
+            _ => io::ErrorKind::Other,
+        };
+        Self::new(kind, error)
+    }
+}
 
 impl From<CodecError> for Error {
     fn from(error: CodecError) -> Self {

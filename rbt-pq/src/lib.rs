@@ -27,8 +27,8 @@ pub use rbt_core::Serde;
 #[doc(inline)]
 pub use rbt_core::internal::{Codec, Key};
 pub use rbt_core::{
-    Batch, Boxable, Budget, CodecError, Direction, EncodeAs, Error, Fault, IoBackend, Part, Plain,
-    Progress, Result, Stats,
+    Batch, Boxable, Budget, CodecError, Direction, EncodeAs, Error, Fault, IoBackend, Kind, Part,
+    Plain, Progress, Result, Stats,
 };
 #[cfg(feature = "derive")]
 #[doc(hidden)]

@@ -17,7 +17,7 @@ pub fn run(shell: &Shell) -> Result<()> {
         ("RBT_SEEDS", "60"),
         ("RBT_CRASH_SEEDS", "16"),
         ("RBT_ERROR_SEEDS", "6"),
-        ("RBT_CALL_STRIDE", "1"),
+        ("RBT_STRIDE", "1"),
         ("RBT_SCHEDULES", "5000"),
         ("RBT_FUZZ_ROUNDS", "100000"),
         ("RBT_COMMAND_ROUNDS", "1000"),

@@ -15,7 +15,7 @@ mod svg;
 
 use std::path::Path;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, anyhow};
 pub use apply::apply;
 pub use args::{ApplyArgs, CompactArgs, LoadArgs, ScanArgs};
 use file::StoreFile;
@@ -24,7 +24,7 @@ pub use load::load;
 pub use maintain::{compact, verify};
 use open::Store;
 use rbt_adapt::{Bitner, Decay, Seidel};
-use rbt_core::{Options, Uniform};
+use rbt_core::{Error, Options, Uniform};
 pub use read::{get, quantiles, sample, scan};
 #[cfg(any(test, fuzzing))]
 pub use {notation::Notation, request::Request};
@@ -51,5 +51,12 @@ fn tree_options(seed: Option<u64>, scheme: Option<Scheme>) -> Options {
 
 /// Names the store in an error.
 fn about<T, E: Into<anyhow::Error>>(path: &Path, result: Result<T, E>) -> Result<T> {
-    result.map_err(Into::into).with_context(|| path.display().to_string())
+    let reword = |error: anyhow::Error| match error.downcast_ref() {
+        Some(Error::WrongMerge { tree, stored: Some(operator), requested: None, .. }) => anyhow!(
+            "the tree `{tree}` merges by `{operator}`, so only the program that has that operator \
+             can read it; `verify` and `inspect` work without"
+        ),
+        _ => error,
+    };
+    result.map_err(|error| reword(error.into())).with_context(|| path.display().to_string())
 }

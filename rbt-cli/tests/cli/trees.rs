@@ -42,7 +42,7 @@ fn queues_and_savepoints_are_shown_checked_and_kept() {
     ] {
         assert!(shown.contains(line), "{shown}");
     }
-    shell.fails("rbt scan s --tree jobs", "a queue of <u32, string>");
+    shell.fails("rbt scan s --tree jobs", "the queue named `jobs` is not a tree");
     shell.fails(
         r"printf 'add\t6b\t1\n' | rbt apply s --hex --tree highs",
         "the values here are u64",

@@ -12,7 +12,11 @@ pub use memory::MemoryBackend;
 /// A growable array of bytes that a tree is stored in.
 ///
 /// Six methods are required. The others let a backend keep many transfers in flight, serve several
-/// threads at once, and manage space. Every backend holds the same bytes, and `rbt_io::conformance` checks an implementation.
+/// threads at once, and manage space. Every backend holds the same bytes, and `rbt_io::conformance`
+/// checks an implementation.
+#[diagnostic::on_unimplemented(
+    note = "for a file, pass `rbt_io::open(path, rbt_io::Backend::Auto)?`"
+)]
 pub trait IoBackend: Send {
     /// A short name for [`Stats`](crate::Stats).
     fn name(&self) -> &str;

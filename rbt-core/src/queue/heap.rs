@@ -52,6 +52,11 @@ impl Heap {
         self.arena.len() + size_of_val(&self.slots[..])
     }
 
+    /// The most bytes of records that it has made room for.
+    pub fn capacity(&self) -> usize {
+        self.arena.capacity()
+    }
+
     /// The memory that a record of `len` bytes adds.
     pub const fn cost(len: usize) -> usize {
         len + size_of::<Slot>()

@@ -42,9 +42,9 @@ impl RawQueue {
     /// What it holds beyond its plan.
     pub(super) fn swelling(&self) -> usize {
         let held_and_planned = [
-            (self.inbox.bytes.len(), self.plan.batch_room()),
+            (self.inbox.bytes.capacity(), 2 * self.plan.batch_room()),
             (self.front.stretch.len(), self.room_for(Default::default())),
-            (self.front.heap.memory(), self.plan.heap),
+            (self.front.heap.capacity(), 2 * self.plan.heap),
             (self.tree.store.pool.bytes_lent(), self.plan.pool),
         ];
         held_and_planned.iter().map(|(held, planned)| held.saturating_sub(*planned)).sum()

@@ -78,6 +78,10 @@ impl Field {
 /// Replaces the one byte reserved before `start` by the length of what follows.
 fn widen_header(out: &mut Vec<u8>, start: usize) {
     let end = out.len();
+    // A long field has made the buffer just large enough, and its length should not double that.
+    if end - start > 16 << 10 {
+        out.reserve_exact(64);
+    }
     put_varint(out, (end - start) as u64);
     let (mut header, len) = ([0; 10], out.len() - end);
     header[..len].copy_from_slice(&out[end..]);

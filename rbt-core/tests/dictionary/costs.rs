@@ -118,7 +118,7 @@ fn popping_across_reopens_costs_what_is_popped() {
             })
         };
         let bytes: u64 = (0..50).map(round).sum();
-        assert!(bytes <= 8 * 50 * 250_000, "{bytes}");
+        assert!(bytes <= 6 * 50 * 250_000, "{bytes}");
     }
 }
 

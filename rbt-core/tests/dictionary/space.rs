@@ -154,6 +154,18 @@ fn compacting_in_place_leaves_a_dense_file_and_a_working_handle() {
 }
 
 #[test]
+fn compacting_in_place_does_not_copy_what_a_savepoint_holds() -> rbt_core::Result<()> {
+    let mut disk = MemoryBackend::new();
+    drop(load(open(&disk, 2 * MIB), 50_000, 100, scatter));
+    let store = rbt_core::Store::open(disk.clone(), Options::default().memory(2 * MIB))?;
+    store.savepoint("loaded")?;
+    let before = disk.size().unwrap();
+    store.compact_in_place()?;
+    assert!(disk.size().unwrap() <= before);
+    Ok(())
+}
+
+#[test]
 fn a_crash_while_compacting_in_place_loses_nothing() {
     let disk = FaultyBackend::new();
     let mut tree = Tree::<u64, Vec<u8>>::open(disk.clone(), varied(1)).unwrap();

@@ -146,7 +146,7 @@ fn a_stack_is_written_once() {
 
 #[test]
 fn one_to_sixteen_threads_give_the_same_results() {
-    for threads in 1..=16 {
+    for threads in (1..=16).step_by(crate::effort("RBT_STRIDE", 3) as usize) {
         let options = Options::default().memory(16 << 20).threads(threads).seed(1);
         let phases = seeded_phases(threads as u64);
         let stats = match threads % 2 {

@@ -33,7 +33,7 @@ fn what_is_refused_is_named_and_changes_nothing() {
         (snapshot.tree::<Vec<u8>, u64>("counts").err(), &["counts", "bytes"]),
     ];
     for (error, words) in refusals {
-        let message = error.unwrap().to_string();
+        let message = std::io::Error::from(error.unwrap()).to_string();
         assert!(words.iter().all(|word| message.contains(word)), "{message}");
     }
     store.commit().unwrap();

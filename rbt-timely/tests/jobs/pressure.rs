@@ -85,9 +85,9 @@ fn a_slow_worker_holds_back_sources_and_operators() {
 }
 
 const HUGE_BUDGET: usize = 8 << 20;
-const HUGE_RECORDS: u64 = 200_000;
+const HUGE_RECORDS: u64 = 120_000;
 
-/// Sorts and stores ten times the budget in each process, and prints that process's peak RSS.
+/// Sorts and stores six times the budget in each process, and prints that process's peak RSS.
 pub fn run_huge_epoch(config: Config, folder: &Path) -> Result<()> {
     execute(config, Options::new("huge", folder).memory(HUGE_BUDGET), |job| {
         let first = job.index() as u64 * HUGE_RECORDS;

@@ -29,8 +29,9 @@ use crate::{
 /// `&mut self`, as they reshape the parts of the tree that they use; other threads read through a
 /// [`reader`](Self::reader).
 ///
-/// Changes last only once they are [committed](Self::commit): a tree that is dropped, or whose
-/// process dies, goes back to its last commit. An I/O error in changing the tree poisons its store:
+/// Changes last only once they are [committed](Self::commit): a store that is closed, or whose
+/// process dies, goes back to its last commit. Dropping one handle of an open
+/// [`Store`](crate::Store) undoes nothing. An I/O error in changing the tree poisons its store:
 /// every call then gives [`Error::Poisoned`](crate::Error::Poisoned) until that is opened again.
 /// Buffers are emptied in the background, so a failed write may be reported by a later call.
 ///
@@ -253,7 +254,8 @@ impl<K: Key, V: Codec> Tree<K, V> {
         })
     }
 
-    /// The entries with keys in `range`, in order; `rev` gives them in reverse.
+    /// The entries with keys in `range`, in order; `rev` gives them in reverse. For all of them,
+    /// [`iter`](Self::iter) needs no type to be named.
     ///
     /// ```
     /// # use rbt_core::{MemoryBackend, Options, Tree};

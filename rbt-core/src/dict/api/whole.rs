@@ -62,7 +62,8 @@ impl<K: Key, V: Codec> Tree<K, V> {
     /// which is then cut. The handle and its snapshots go on working, and a crash loses nothing.
     ///
     /// Meanwhile it can need as much space again as the live data takes. The file is dense, but not
-    /// canonical as after [`compact`](Self::compact).
+    /// canonical as after [`compact`](Self::compact). While the store has a savepoint it only
+    /// commits and cuts off free space, as whatever it moved would then be there twice.
     pub fn compact_in_place(&mut self) -> Result<()> {
         self.handle.with_store(Core::compact_in_place)
     }

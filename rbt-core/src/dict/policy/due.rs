@@ -128,6 +128,11 @@ impl Plan {
         root.dead_in_subtree() > root.subtree().weight() / DEAD_IN_A_LEAF + 16 * self.block_size
     }
 
+    /// Whether pops can have killed enough to be worth a cut, and the checkpoint that it takes.
+    pub fn may_have_dead_ends(&self, root: &Node) -> bool {
+        root.dead.by_deletes >= (self.node / 16).max(16 * self.block_size)
+    }
+
     /// The job that brings a node nearer to `goal`. Searches count from `first_ticket` on.
     pub fn toward(&self, goal: Goal, node: &Node, first_ticket: u64) -> Option<Task> {
         let pending = node.pending_tally();

@@ -93,12 +93,14 @@ impl About {
         };
         let has_other_shape =
             !self.shape.is_empty() && !wanted.shape.is_empty() && self.shape != wanted.shape;
-        if self.kind != wanted.kind
-            || has_other_shape
+        if self.kind != wanted.kind {
+            return Err(Error::WrongKind { name: self.name.clone(), stored: self.kind });
+        }
+        if has_other_shape
             || !fits(&wanted.key_type, &self.key_type, wanted.layout.key == self.layout.key)
             || !fits(&wanted.value_type, &self.value_type, wanted.layout.value == self.layout.value)
         {
-            let is_plain = self.name.is_empty() && self.kind == wanted.kind;
+            let is_plain = self.name.is_empty();
             let types = |about: &Self| match (is_plain, about.kind) {
                 (true, _) => format!("<{}, {}>", about.key_type, about.value_type),
                 (_, Kind::Tree) => format!("a tree of <{}, {}>", about.key_type, about.value_type),

@@ -5,7 +5,13 @@ use crate::{Error, Result, dict::writer::check_writable, merge::ready_operator, 
 
 impl Core {
     /// `wanted` describes the tree `name`, given its kind. It takes effect as of the next commit.
-    pub fn retype(&self, name: &str, wanted: impl FnOnce(Kind) -> About) -> Result<()> {
+    /// `check` comes after every other reason to refuse.
+    pub fn retype(
+        &self,
+        name: &str,
+        wanted: impl FnOnce(Kind) -> About,
+        check: impl FnOnce(Kind) -> Result<()>,
+    ) -> Result<()> {
         check_writable(&self.disk)?;
         let state = &mut *lock(&self.state);
         let Some(member) = state.members.get_mut(name) else {
@@ -31,6 +37,7 @@ impl Core {
             let requirement = format!("`{}`, which the tree merges as", stored.value_type);
             return Err(Error::invalid("value type", requirement));
         }
+        check(stored.kind)?;
         state.is_catalog_changed |= wanted != *stored;
         member.about = wanted.into();
         Ok(())

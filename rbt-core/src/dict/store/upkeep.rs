@@ -97,6 +97,10 @@ impl Core {
     pub fn compact_in_place(&self, own: Option<&mut Writer>) -> Result<()> {
         self.change(own, |state, trees| {
             self.commit_trees(state, trees)?;
+            // What a savepoint holds would stay where it is, beside the copy that was moved.
+            if !state.savepoints.is_empty() {
+                return self.disk.cut_tail(true);
+            }
             // Holes are seldom the right size, so everything first moves beyond the end. That
             // empties every buffer too. If there is no room for it, holes will have to do.
             self.disk.space().allocate_at_the_end(true);

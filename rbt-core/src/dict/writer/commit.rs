@@ -103,6 +103,9 @@ impl Writer {
         self.seal()?;
         let plan = self.env().plan;
         if self.trunk.is_awake {
+            if self.is_changed() {
+                self.cut_dead_ends()?;
+            }
             // Space should come back even if nothing follows this commit. And it is a waste to write a
             // root that is about to be emptied.
             let is_wanted =

@@ -17,7 +17,7 @@ use crate::{
     },
     disk::Disk,
     message::{Action, Message},
-    run::KeyRange,
+    run::{KeyRange, tally_of},
 };
 
 impl Writer {
@@ -44,6 +44,28 @@ impl Writer {
         })?;
         self.ends.clear(range);
         self.take_stock();
+        Ok(())
+    }
+
+    /// Cuts off what pops have left before the first record and behind the last. Their deletes
+    /// would otherwise go down, and have it all read once more.
+    pub(super) fn cut_dead_ends(&mut self) -> Result<()> {
+        let (env, root) = (self.env().clone(), &self.trunk.root);
+        let awaits_answers = root.subtree().newest_ticket >= self.trunk.first_ticket;
+        if !env.plan.may_have_dead_ends(root) || awaits_answers || env.context.disk.is_tight() {
+            return Ok(());
+        }
+        let KeyRange { lower, upper } = self.trim(KeyRange::default());
+        let before = KeyRange { lower: Vec::new(), upper: Some(lower) };
+        let behind = upper.map(|lower| KeyRange { lower, upper: None });
+        for end in [before].into_iter().chain(behind).filter(|end| !end.is_empty()) {
+            let mut weights = Weights::default();
+            weights.add(&self.trunk.root, &KeyRange::default(), &end, &env.context.disk)?;
+            if weights.within > weights.at_ends {
+                self.trunk.cut(&end)?;
+                self.journal.abandon();
+            }
+        }
         Ok(())
     }
 
@@ -158,15 +180,14 @@ fn cut_node(
     let left = |bytes: u64, now: u64, before: u64| {
         (u128::from(bytes) * u128::from(now) / u128::from(before.max(1))) as u64
     };
-    let (raised, writes) =
-        (node.residents.run.tally.raised, crate::run::tally_of(&node.pending).writes());
+    let (raised, now, before) =
+        (node.residents.run.tally.raised, tally_of(&node.pending), old.pending_tally());
     node.residents.hot_bytes =
         left(old.residents.hot_bytes, raised, old.residents.run.tally.raised);
-    let dead = |bytes| left(bytes, writes, old.pending_tally().writes());
     node.dead = Dead {
-        by_deletes: dead(old.dead.by_deletes),
-        by_writes: dead(old.dead.by_writes),
-        in_sample: dead(old.dead.in_sample),
+        by_deletes: left(old.dead.by_deletes, now.deletes, before.deletes),
+        by_writes: left(old.dead.by_writes, now.puts + now.merges, before.puts + before.merges),
+        in_sample: left(old.dead.in_sample, now.deletes, before.deletes),
     };
     if !old.is_leaf() {
         let (table, mut rows) = (old.table(disk)?, Vec::new());

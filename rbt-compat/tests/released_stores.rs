@@ -93,7 +93,8 @@ fn small_commits() -> Fixture<Vec<u8>, ()> {
 
 impl<K: Key + Ord + Clone + Debug, V: Codec + PartialEq + Clone + Debug> Fixture<K, V> {
     fn path(&self) -> PathBuf {
-        format!("{}/tests/fixtures/v1-{}.rbt", env!("CARGO_MANIFEST_DIR"), self.name).into()
+        format!("{}/../rbt-core/tests/fixtures/v1-{}.rbt", env!("CARGO_MANIFEST_DIR"), self.name)
+            .into()
     }
 
     fn disk(&self) -> MemoryBackend {

@@ -105,13 +105,19 @@ fn retyping_refuses_what_cannot_be_harmless() -> Result<()> {
     store.retype::<char, u32>("sums")?;
     let [info] = &store.list()[..] else { unreachable!() };
     assert_eq!((&*info.key_type, info.merge.as_deref()), ("char", Some("rbt.sum")));
+
+    store.tree::<u32, Vec<u8>>("notes")?.insert(&1, &vec![0xFF])?;
+    store.commit()?;
+    assert!(matches!(store.retype::<u32, String>("notes"), Err(Error::Codec(_))));
+    store.tree::<u32, Vec<u8>>("notes")?;
     Ok(())
 }
 
 /// Release 0.1.0 wrote the file, with `page/n` and `100 * n` under each key `n` below 10.
 #[test]
 fn a_store_of_format_1_is_checked_only_once_it_is_retyped() -> Result<()> {
-    let (mut disk, bytes) = (MemoryBackend::new(), include_bytes!("../fixtures/v1-postcard.rbt"));
+    let (mut disk, bytes) =
+        (MemoryBackend::new(), include_bytes!("../../../rbt-core/tests/fixtures/v1-postcard.rbt"));
     disk.set_size(bytes.len() as u64).and_then(|()| disk.write_at(0, bytes)).unwrap();
     assert_eq!(StoreInfo::read(&mut disk)?.unwrap().format_version, 1);
     let mut tree = open::<u32, Serde<first::Visit>>(&disk)?;
