@@ -22,6 +22,8 @@ const FIRST_MESSAGES: [u64; 2] = [12, 2];
 pub(super) struct Cursor {
     /// The run's place among those of the merge.
     pub source: usize,
+    /// Whether its blocks are [common](Segment::common_block) ones.
+    pub is_common: bool,
     pub effort: Effort,
     pub loaded: Loaded,
     /// Parts the keys loaded so far from those still to come, if there are any.
@@ -192,6 +194,7 @@ impl Cursor {
         let appetite = if reading.is_long { u64::MAX } else { few.max(1) };
         Self {
             source,
+            is_common: false,
             effort: Effort::default(),
             loaded,
             frontier: Some(frontier),
@@ -203,6 +206,10 @@ impl Cursor {
             appetite: appetite.min(reading.chunk_size as u64) as usize,
             ahead: None,
         }
+    }
+
+    pub fn is_held(&self) -> bool {
+        self.run.is_held()
     }
 
     pub fn into_buffers(self) -> Buffers {
@@ -285,8 +292,14 @@ impl Cursor {
             if blocks.len() > 1 || reading.is_long || *keeps_searches || self.ahead.is_some() {
                 return self.load_chunk(disk, open, blocks, lower, buffer);
             }
-            let block =
-                segment.block(disk, (&open.index, blocks.start), false, &mut self.effort)?;
+            let block = match self.is_common {
+                true => {
+                    segment.common_block(disk, (&open.index, blocks.start), &mut self.effort)?
+                }
+                false => {
+                    segment.block(disk, (&open.index, blocks.start), false, &mut self.effort)?
+                }
+            };
             self.begun = Some((block, open.extent(segment, &blocks).start));
             coded_key.iter_mut().for_each(Vec::clear);
         }

@@ -191,6 +191,12 @@ impl Merge {
         Self { reading, cursors, passes, buffer, frontier, window, spares: Some(spares) }
     }
 
+    /// Says that the run at `source` is small, and is met by the scans of many leaves.
+    pub fn mark_as_common(&mut self, source: usize) {
+        let cursor = self.cursors.iter_mut().find(|cursor| cursor.source == source);
+        cursor.into_iter().for_each(|cursor| cursor.is_common = !cursor.is_held());
+    }
+
     /// Finds the start of the range in every run. `spent` learns what that has cost in each.
     pub fn seek(&mut self, context: &Context, mut spent: impl FnMut(usize, Effort)) -> Result<()> {
         for cursor in &mut self.cursors {

@@ -199,6 +199,26 @@ impl Segment {
         Ok(block.into())
     }
 
+    /// As `block`, for one that every short scan of a wide range needs. It saves more reads than an
+    /// index of its size, so it is cached among those.
+    pub fn common_block(
+        &self,
+        disk: &Disk,
+        (index, number): (&Bytes, usize),
+        effort: &mut Effort,
+    ) -> Result<Bytes> {
+        // No offset has that bit.
+        let key = (index.chunk.serial | 1 << 63, number as u64);
+        if let Some(cached) = disk.cache.get::<Chunk>(Class::Index, key) {
+            return Ok(cached.into());
+        }
+        let block = self.block(disk, (index, number), false, effort)?;
+        if self.held.is_none() && disk.cache.would_keep_block(block.len()) {
+            disk.cache.insert(Class::Index, key, block.chunk.clone(), block.len());
+        }
+        Ok(block)
+    }
+
     /// The segment, read whole into memory and checked once and for all.
     pub fn hold(&self, disk: &Disk) -> Result<Self> {
         let bytes = disk.read_unchecked(self.extent())?;

@@ -203,6 +203,7 @@ impl Scan {
         if self.is_reporting && !is_long {
             let mut efforts = [Effort::default(); DEEPEST];
             let (merge, path) = (&mut leaf.merge, &leaf.path);
+            path.iter().skip(1).for_each(|&(_, residents)| merge.mark_as_common(residents));
             merge.seek(&env.context, |source, effort| {
                 charge(path, &mut efforts, source, effort.0)
             })?;
