@@ -32,7 +32,7 @@ use crate::{
 struct Cli {
     /// Run the workloads whose names start with any of these [default: all]
     workloads: Vec<String>,
-    /// The sizes of the published figures: about half an hour, and 30 GB of disk
+    /// The sizes of the published figures: about an hour for one round, and 30 GB of disk
     #[arg(long)]
     full: bool,
     /// Only these peers, such as stxxl,rocksdb; or none
@@ -41,7 +41,7 @@ struct Cli {
     /// Only these backends of rbt
     #[arg(long, value_delimiter = ',', value_parser = ["file", "mmap", "uring"])]
     backend: Vec<String>,
-    /// Runs of each contender [default: 1, and 3 with --full]
+    /// Runs of each contender [default: 1]
     #[arg(long, value_parser = clap::value_parser!(u8).range(1..))]
     rounds: Option<u8>,
     /// A trace for the `schemes` workload: a big-endian 32-bit key for each read
@@ -121,7 +121,7 @@ fn main() -> Result<()> {
     let mut runner = Runner {
         programs,
         scratch: scratch.path().into(),
-        rounds: cli.rounds.unwrap_or(if cli.full { 3 } else { 1 }).into(),
+        rounds: cli.rounds.unwrap_or(1).into(),
         skipped,
         input: None,
     };

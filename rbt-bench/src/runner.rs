@@ -168,12 +168,12 @@ impl Runner {
         };
         let (bytes_read, bytes_written) =
             outcome.traffic.unwrap_or((count("rchar:"), count("wchar:")));
-        let Outcome { seconds, digest, notes, .. } = outcome;
+        let Outcome { seconds, digest, notes, peak_rss, .. } = outcome;
         let cpu_seconds = (ended.rusage.utime + ended.rusage.stime).as_secs_f64();
         Ok(Run {
             seconds,
             cpu_seconds,
-            peak_rss: ended.rusage.maxrss,
+            peak_rss: peak_rss.unwrap_or(ended.rusage.maxrss),
             bytes_read,
             bytes_written,
             digest,

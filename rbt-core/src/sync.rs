@@ -1,6 +1,17 @@
-//! Locking.
+//! Locking, and telling threads apart.
 
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{
+    Mutex, MutexGuard, PoisonError,
+    atomic::{AtomicUsize, Ordering::Relaxed},
+};
+
+/// It is never zero.
+#[inline]
+pub(crate) fn thread_number() -> usize {
+    static NEXT: AtomicUsize = AtomicUsize::new(1);
+    thread_local!(static NUMBER: usize = NEXT.fetch_add(1, Relaxed));
+    NUMBER.with(|&number| number)
+}
 
 /// Locks `mutex` even if a thread has panicked under it. A store tracks half-done work itself.
 #[inline]

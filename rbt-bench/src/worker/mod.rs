@@ -69,6 +69,8 @@ pub struct Outcome {
     /// Bytes read and written, where the engine counts them itself: the kernel's counts miss mmap
     /// and io_uring.
     pub traffic: Option<(u64, u64)>,
+    /// The kernel's figure for a child starts from the RSS of its parent, so a worker gives its own.
+    pub peak_rss: Option<u64>,
     pub notes: BTreeMap<String, f64>,
 }
 
@@ -132,6 +134,13 @@ pub fn run(job: &Job) -> Result<()> {
     if outcome.seconds == 0.0 {
         outcome.seconds = start.elapsed().as_secs_f64();
     }
+    outcome.peak_rss = peak_rss();
     println!("{}", serde_json::to_string(&outcome)?);
     Ok(())
+}
+
+fn peak_rss() -> Option<u64> {
+    let status = std::fs::read_to_string("/proc/self/status").ok()?;
+    let figure = status.lines().find_map(|line| line.strip_prefix("VmHWM:"))?;
+    Some(figure.trim_end_matches("kB").trim().parse::<u64>().ok()? << 10)
 }

@@ -1,6 +1,7 @@
 //! A memory budget, and the account of what is held under it.
 
 mod allocator;
+mod footprints;
 mod sharing;
 mod turn;
 
@@ -13,6 +14,7 @@ use std::{
 };
 
 pub(crate) use allocator::release_free_pages;
+pub(crate) use footprints::{Footprints, Owner};
 pub(crate) use sharing::{Activity, Holder};
 pub(crate) use turn::Turn;
 
@@ -101,7 +103,7 @@ impl Ledger {
     #[inline]
     pub fn left_for_cache(&self) -> usize {
         let share = match self.has_other_threads.load(Relaxed) {
-            _ if self.spans_threads() => (self.limit / 2).saturating_sub(512 << 10),
+            _ if self.passes_between_threads() => (self.limit / 16 * 7).saturating_sub(512 << 10),
             true => (self.limit / 16 * 11).saturating_sub(512 << 10),
             false => self.limit / 8 * 7,
         };

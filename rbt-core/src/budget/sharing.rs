@@ -7,12 +7,12 @@ use std::{
     cmp::Reverse,
     sync::{
         Arc, Mutex, Weak,
-        atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed},
+        atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::Relaxed},
     },
 };
 
 use super::{Ledger, release_free_pages};
-use crate::sync::lock;
+use crate::sync::{lock, thread_number};
 
 /// So many busy ones each have less than a root takes.
 const CROWD: usize = 6;
@@ -51,14 +51,12 @@ pub(super) struct Holders {
     /// The most of the caller's threads that have been busy at once, and at most one for each holder.
     /// The allocator goes on keeping memory for a thread that is idle.
     threads: AtomicUsize,
+    /// The first thread that wrote, or read a snapshot; and whether
+    /// another has read one. Each allocates its own part of the cache.
+    first_thread: AtomicUsize,
+    has_other_readers: AtomicBool,
     /// Since free pages were last released, if there have been several threads.
     freed: AtomicUsize,
-}
-
-fn thread_number() -> usize {
-    static NEXT: AtomicUsize = AtomicUsize::new(0);
-    thread_local!(static NUMBER: usize = NEXT.fetch_add(1, Relaxed));
-    NUMBER.with(|&number| number)
 }
 
 impl Activity {
@@ -77,6 +75,7 @@ impl Activity {
         let now = self.ledger.holders.clock.fetch_add(bytes as u64, Relaxed) + bytes as u64;
         self.last_work.busy_until.store(now + self.ledger.limit as u64, Relaxed);
         self.last_work.thread.store(thread_number(), Relaxed);
+        self.ledger.is_on_first_thread();
     }
 }
 
@@ -107,6 +106,29 @@ impl Ledger {
         let before =
             self.holders.threads.load(Relaxed).min(all.iter().filter(|one| one.is_there()).count());
         self.holders.threads.store(threads.len().max(before), Relaxed);
+    }
+
+    #[inline]
+    fn is_on_first_thread(&self) -> bool {
+        let (first, own) = (&self.holders.first_thread, thread_number());
+        if first.load(Relaxed) == 0 {
+            first.store(own, Relaxed);
+        }
+        first.load(Relaxed) == own
+    }
+
+    /// Comes before each read through a snapshot.
+    #[inline]
+    pub fn note_reader(&self) {
+        if !self.holders.has_other_readers.load(Relaxed) && !self.is_on_first_thread() {
+            self.holders.has_other_readers.store(true, Relaxed);
+        }
+    }
+
+    /// Whether one of the caller's threads may allocate what another has freed.
+    #[inline]
+    pub fn passes_between_threads(&self) -> bool {
+        self.spans_threads() || self.holders.has_other_readers.load(Relaxed)
     }
 
     pub fn note_freed(&self, bytes: usize) {

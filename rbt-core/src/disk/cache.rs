@@ -15,7 +15,10 @@ use std::{
 };
 
 use super::Chunk;
-use crate::{budget::Ledger, sync::lock};
+use crate::{
+    budget::{Footprints, Ledger, Owner},
+    sync::lock,
+};
 
 /// The map's slot, the queue's, the shared header and the allocator's.
 const ENTRY_OVERHEAD: usize = 208;
@@ -52,6 +55,7 @@ pub(crate) type CacheKey = (u64, u64);
 pub(crate) struct Cache {
     pub ledger: Arc<Ledger>,
     memory: [AtomicUsize; CLASSES],
+    footprints: Footprints,
     shards: [Shard; SHARDS],
     /// The shard that gave way last.
     hand: AtomicUsize,
@@ -78,6 +82,7 @@ struct Entry {
     item: Arc<dyn Any + Send + Sync>,
     cost: u32,
     is_referenced: bool,
+    owner: Owner,
 }
 
 #[derive(Default)]
@@ -122,8 +127,9 @@ impl Ring {
 
 impl Cache {
     pub fn new(ledger: Arc<Ledger>) -> Self {
-        let (memory, shards, hand, refused_filters, sweeps, missed) = Default::default();
-        Self { ledger, memory, shards, hand, refused_filters, sweeps, missed }
+        let (memory, footprints, shards, hand, refused_filters, sweeps, missed) =
+            Default::default();
+        Self { ledger, memory, footprints, shards, hand, refused_filters, sweeps, missed }
     }
 
     #[inline]
@@ -166,11 +172,15 @@ impl Cache {
         }
         self.memory[class as usize].fetch_add(cost, Relaxed);
         self.trim();
+        let owner = self.footprints.add(cost);
+        if self.ledger.passes_between_threads() {
+            self.footprints.keep_within(self.ledger.limit() / 16 * 9);
+        }
         let mut shard = self.shard(key);
         let ring = &mut shard[class as usize];
         ring.tidy();
         ring.queue.push_back(key);
-        let entry = Entry { item, cost: cost as u32, is_referenced: false };
+        let entry = Entry { item, cost: cost as u32, is_referenced: false, owner };
         self.account_for_loss(class, ring.entries.insert(key, entry));
     }
 
@@ -193,6 +203,7 @@ impl Cache {
     fn account_for_loss(&self, class: Class, entry: Option<Entry>) {
         if let Some(entry) = entry {
             self.memory[class as usize].fetch_sub(entry.cost as usize, Relaxed);
+            self.footprints.remove(entry.owner, entry.cost as usize);
         }
     }
 
@@ -235,7 +246,12 @@ impl Cache {
 
     /// Some blocks are kept whatever else there is: neighbouring lookups share them.
     fn kept_for_blocks(&self) -> usize {
-        self.ledger.left_for_cache() / if self.sweeps.load(Relaxed) > 0 { 2 } else { 32 }
+        let room = self.ledger.left_for_cache();
+        if self.sweeps.load(Relaxed) > 0 {
+            (room / 2).min(self.ledger.limit() / 6)
+        } else {
+            room / 32
+        }
     }
 
     /// Runs lookups in key order.
@@ -282,7 +298,9 @@ impl Cache {
         }
         // Indexes of the segments still to be met need room too, and so do a few blocks.
         let is_last = place == FilterPlace::Last;
-        let is_admitted = len + room / if is_last { 4 } else { 16 } < self.room_for_blocks()
+        let for_others =
+            (room / if is_last { 4 } else { 16 }).max(self.kept_for_blocks() + room / 32);
+        let is_admitted = len + for_others < self.room_for_blocks()
             || !is_last
                 && self.refused_filters.fetch_add(1, Relaxed).is_multiple_of(FILTER_ADMISSION);
         is_admitted.then_some(Class::Filter)

@@ -33,6 +33,8 @@ use crate::{
 
 /// Before more than this is allocated for a read, the file is checked to be that long.
 const TRUSTED_LEN: usize = 1 << 20;
+/// What is read in an aligned buffer is copied out of it up to this length.
+const LARGEST_COPY: usize = 256 << 10;
 
 pub(crate) struct Disk {
     pub device: Device,
@@ -102,7 +104,12 @@ impl Disk {
         let mut buffer = IoBuffer::new(len, self.device.alignment);
         self.device.read_at(wide.start, &mut buffer)?;
         let skip = (bytes.start - wide.start) as usize;
-        let mut exact = buffer.into_vec(skip..skip + (bytes.end - bytes.start) as usize);
+        let wanted = skip..skip + (bytes.end - bytes.start) as usize;
+        // It may be cached for long. Cut down in place, it would leave a hole that no later read fits.
+        if len <= LARGEST_COPY {
+            return Ok(buffer[wanted].to_vec());
+        }
+        let mut exact = buffer.into_vec(wanted);
         exact.shrink_to_fit();
         Ok(exact)
     }

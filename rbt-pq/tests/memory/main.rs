@@ -4,6 +4,7 @@
 #![allow(clippy::unwrap_used)]
 
 mod long_records;
+mod reading;
 mod sharing;
 
 use std::{env, fs, path::Path, process::Command, thread};

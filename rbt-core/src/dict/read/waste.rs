@@ -8,7 +8,7 @@ use std::{
     collections::VecDeque,
     sync::{
         Arc, Mutex,
-        atomic::{AtomicBool, AtomicU64, Ordering::Relaxed},
+        atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::Relaxed},
     },
 };
 
@@ -18,11 +18,14 @@ use crate::{
         version::{Node, Place},
     },
     run::Effort,
-    sync::lock,
+    sync::{lock, thread_number},
 };
 
 const ONE: u64 = 1 << 32;
 const MOST_REQUESTS: usize = 16;
+/// What other threads waste counts this many times less. The writer pays for the remedy, and one
+/// busy reader would otherwise take half its time.
+const DISCOUNT_FOR_OTHERS: u64 = 8;
 
 pub(crate) struct Request {
     pub place: Place,
@@ -37,6 +40,8 @@ pub(crate) struct Waste {
     pub is_heeded: AtomicBool,
     /// Set when the writer has something to see to.
     pub bell: Arc<AtomicBool>,
+    /// The thread on which the writer last saw to its jobs.
+    pub writers_thread: AtomicUsize,
     /// For the root, whose remedies are cheap and frequent, and for all other nodes.
     sums: [Sum; 2],
     requests: Mutex<VecDeque<Request>>,
@@ -61,6 +66,8 @@ impl Waste {
             return;
         }
         let Some((task, cost)) = remedy(node, is_root, is_for_dead) else { return };
+        let is_own = [0, thread_number()].contains(&self.writers_thread.load(Relaxed));
+        let cost = if is_own { cost } else { cost.saturating_mul(DISCOUNT_FOR_OTHERS) };
         let share = (effort.0.min(ONE - 1) * ONE / cost.max(1)).min(ONE);
         if self.sums[usize::from(!is_root)].0.fetch_add(share, Relaxed) % ONE + share >= ONE {
             let place =

@@ -22,6 +22,7 @@ use crate::{
         version::{Node, Path, Place},
     },
     disk::{Disk, Pen, Purpose, Unwritten},
+    sync::thread_number,
 };
 
 pub(crate) struct Trunk {
@@ -131,6 +132,7 @@ impl Trunk {
     pub fn see_to_jobs(&mut self, mut allowance: u64) -> Result<()> {
         let waste = &self.env.clone().waste;
         waste.bell.swap(false, Acquire);
+        waste.writers_thread.store(thread_number(), Relaxed);
         while let Some((item, edit)) = self.crew.poll() {
             self.finish(item, edit)?;
         }
