@@ -37,6 +37,8 @@ fn bars(case: &CaseResult) -> Vec<&Contestant> {
 pub fn peers(cases: &[CaseResult], path: &Path) -> Result<()> {
     let cases: Vec<&CaseResult> = cases
         .iter()
+        // Phases run for a set time, so their seconds say nothing.
+        .filter(|case| case.phases.is_empty())
         .filter(|case| bars(case).len() > 1 && !case.name.starts_with("memory/hold"))
         .collect();
     if cases.is_empty() {
@@ -51,7 +53,7 @@ pub fn peers(cases: &[CaseResult], path: &Path) -> Result<()> {
     let canvas = SVGBackend::new(path, size).into_drawing_area();
     canvas.fill(&WHITE)?;
     canvas.draw(&Text::new(
-        "Seconds, median of the rounds. Shorter is better.",
+        "Seconds. Shorter is better.",
         (16, 14),
         ("sans-serif", 19),
     ))?;
