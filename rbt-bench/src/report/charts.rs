@@ -52,11 +52,7 @@ pub fn peers(cases: &[CaseResult], path: &Path) -> Result<()> {
         (COLUMNS as u32 * PANEL.0 + 16, 44 + rows.iter().map(|row| height(row)).sum::<u32>());
     let canvas = SVGBackend::new(path, size).into_drawing_area();
     canvas.fill(&WHITE)?;
-    canvas.draw(&Text::new(
-        "Seconds. Shorter is better.",
-        (16, 14),
-        ("sans-serif", 19),
-    ))?;
+    canvas.draw(&Text::new("Seconds. Shorter is better.", (16, 14), ("sans-serif", 19)))?;
     let mut top = 44;
     for row in rows {
         for (column, case) in (0..).zip(row) {

@@ -117,12 +117,11 @@ impl Ledger {
         first.load(Relaxed) == own
     }
 
-    /// Comes before each read through a snapshot.
+    /// Whether this is the first read on a thread other than the first.
     #[inline]
-    pub fn note_reader(&self) {
-        if !self.holders.has_other_readers.load(Relaxed) && !self.is_on_first_thread() {
-            self.holders.has_other_readers.store(true, Relaxed);
-        }
+    pub fn meets_another_reader(&self) -> bool {
+        let has_met = &self.holders.has_other_readers;
+        !has_met.load(Relaxed) && !self.is_on_first_thread() && !has_met.swap(true, Relaxed)
     }
 
     /// Whether one of the caller's threads may allocate what another has freed.

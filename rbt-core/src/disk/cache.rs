@@ -200,6 +200,17 @@ impl Cache {
         }
     }
 
+    /// Comes before each read through a snapshot. What one thread has filled alone goes whole: the
+    /// holes between a half that stayed could be neither used by the others nor given back.
+    #[inline]
+    pub fn note_reader(&self) {
+        if self.ledger.meets_another_reader() {
+            for class in [Class::Block, Class::Filter, Class::Index, Class::UpperFilter] {
+                self.retain(class, |_| false);
+            }
+        }
+    }
+
     fn account_for_loss(&self, class: Class, entry: Option<Entry>) {
         if let Some(entry) = entry {
             self.memory[class as usize].fetch_sub(entry.cost as usize, Relaxed);

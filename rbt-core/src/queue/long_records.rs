@@ -10,6 +10,8 @@ use crate::{
 
 /// A queue holds a record in up to this many places at once: pages, lanes and the sort's buffers.
 pub(super) const COPIES: usize = 4;
+/// With the caller's own, and one that the allocator keeps.
+const COPIES_IN_A_TURN: usize = COPIES + 2;
 
 /// How a queue under a shared budget gets the memory for them.
 pub(super) struct Sharing {
@@ -25,10 +27,10 @@ impl RawQueue {
     pub(super) fn make_way_for(&mut self, bytes: usize) {
         if let Some(Sharing { budget, turn, is_shedding }) = &mut self.sharing
             && self.plan.is_long(bytes)
-            && turn.as_ref().is_none_or(|turn| turn.bytes() < COPIES * bytes)
+            && turn.as_ref().is_none_or(|turn| turn.bytes() < COPIES_IN_A_TURN * bytes)
         {
             *turn = None;
-            *turn = Some(budget.take_turn(COPIES * bytes, !*is_shedding));
+            *turn = Some(budget.take_turn(COPIES_IN_A_TURN * bytes, !*is_shedding));
         }
     }
 

@@ -63,9 +63,14 @@ impl Member {
         // Those that it is about to ask for memory may need a turn.
         self.end_turn();
         (self.claimed, self.is_at_rest) = (self.claimed.max(self.raw.memory_needed()), false);
-        self.charge.set(self.claimed + self.raw.swelling());
+        self.charge_for_swelling();
         self.budget.ledger().relieve();
         self.budget.0.trim();
+    }
+
+    /// It counts twice: the holes that long buffers and short pages leave do not serve each other.
+    fn charge_for_swelling(&mut self) {
+        self.charge.set(self.claimed + 2 * self.raw.swelling());
     }
 
     #[inline(never)]
@@ -75,7 +80,7 @@ impl Member {
         }
         self.raw.drop_swollen_buffers();
         self.raw.tree.store.pool.shrink_to(self.raw.plan.pool);
-        self.charge.set(self.claimed + self.raw.swelling());
+        self.charge_for_swelling();
         // While it waits for its next turn it is locked, and nobody could ask it to.
         let is_too_much = self.raw.swelling() > self.raw.plan.memory / 4;
         if is_too_much && self.budget.ledger().spans_threads() && !thread::panicking() {

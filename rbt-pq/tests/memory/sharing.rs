@@ -166,7 +166,7 @@ fn long_records(folder: &Path, (threads, queues): (usize, usize), longest: usize
 
 #[test]
 fn queues_of_long_records_on_eight_threads() {
-    holds(|folder| long_records(folder, (8, 1), budget() / 32));
+    holds(|folder| long_records(folder, (8, 1), budget() / 8 / 8));
 }
 
 #[test]

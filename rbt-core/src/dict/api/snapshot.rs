@@ -104,7 +104,7 @@ pub struct Snapshot<K, V> {
 impl<K: Key, V: Codec> Snapshot<K, V> {
     #[inline]
     fn find(&self, lookup: &mut Lookup, key: &[u8]) -> Result<()> {
-        self.env.context.disk.ledger.note_reader();
+        self.env.context.disk.cache.note_reader();
         lookup.begin();
         lookup.through(&self.env, &self.root, key, self.env.context.drawn(key))
     }
@@ -158,7 +158,7 @@ impl<K: Key, V: Codec> Snapshot<K, V> {
     }
 
     pub(super) fn entries(&self, range: Result<KeyRange>) -> Entries<'_, K, V> {
-        self.env.context.disk.ledger.note_reader();
+        self.env.context.disk.cache.note_reader();
         let (env, version) = (self.env.clone(), (self.root.clone(), self.commit.pin.clone()));
         Entries::new(range.map(|range| Source { env, version, range, lowest_priority: 0 }), None)
     }
