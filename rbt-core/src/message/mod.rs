@@ -1,9 +1,11 @@
 //! What the dictionary's messages are, how they are encoded, and what they mean together.
 
+mod alias;
 mod fold;
 mod format;
 mod tally;
 
+pub(crate) use alias::{Aliases, Anchors, Spelling};
 pub(crate) use fold::{Combine, Effects, Fold};
 pub(crate) use format::{Format, TAG_DELETE, TAG_MERGE, TAG_PUT};
 pub(crate) use tally::Tally;

@@ -20,6 +20,7 @@ mod verify;
 mod writer;
 
 use std::{
+    borrow::Cow,
     ops::Range,
     sync::{Arc, OnceLock},
 };
@@ -36,8 +37,10 @@ pub(crate) use sieve::Sieve;
 pub(crate) use writer::{RunWriter, Style};
 
 use crate::{
+    Part, Result,
+    budget::release_free_pages,
     disk::{Disk, Pen},
-    message::{Combine, Format, Tally},
+    message::{Action, Aliases, Combine, Format, Tally},
     record::{
         Layout,
         wire::{Reader, put_varint},
@@ -48,7 +51,7 @@ use crate::{
 pub(crate) struct Context {
     pub disk: Arc<Disk>,
     pub layout: Layout,
-    pub seed: u64,
+    pub aliases: Aliases,
     /// Set when the tree is opened with its merge operator.
     pub operator: OnceLock<Arc<dyn Combine>>,
     pub compresses: bool,
@@ -62,13 +65,33 @@ impl Context {
 
     #[inline(always)]
     pub fn drawn(&self, key: &[u8]) -> u64 {
-        crate::message::drawn(key, self.seed)
+        self.aliases.drawn(key)
     }
 
     /// Values from this length on lie outside the runs. Padding then wastes under a fifth.
     #[inline(always)]
     pub fn large_value(&self) -> usize {
         4 * self.disk.block_size
+    }
+
+    /// The value of a record that a scan has given.
+    #[inline(always)]
+    pub fn value_of<'a>(&self, record: Action<'a>) -> Result<Cow<'a, [u8]>> {
+        match record.at_home() {
+            Action::Put { value, .. } => Ok(value.into()),
+            Action::Large(span) => self.disk.read(span, Part::Block).map(Cow::from),
+            _ => Err(Part::Block.damaged(0, crate::Fault::Malformed)),
+        }
+    }
+
+    /// Has the cache give way to the copies of a long key that a call has for a moment.
+    pub fn make_room_for_key(&self, len: usize) {
+        let ledger = &self.disk.ledger;
+        if len > ledger.limit() / 128 {
+            let _copies = ledger.charge(4 * len);
+            self.disk.cache.trim();
+            release_free_pages();
+        }
     }
 }
 

@@ -25,6 +25,17 @@ impl KeyRange {
         Self { lower: Vec::new(), upper: Some([key, &[0]].concat()) }
     }
 
+    /// The keys that begin with `prefix`, and go on.
+    pub fn extending(prefix: &[u8]) -> Self {
+        Self { lower: [prefix, &[0]].concat(), upper: Self::after_prefix(prefix) }
+    }
+
+    /// The upper end of the keys that begin with `prefix`. If it is all FF, they have none.
+    pub fn after_prefix(prefix: &[u8]) -> Option<Vec<u8>> {
+        let last = prefix.iter().rposition(|&byte| byte != 0xFF)?;
+        Some([&prefix[..last], &[prefix[last] + 1]].concat())
+    }
+
     #[inline]
     pub fn is_empty(&self) -> bool {
         !self.reaches(&self.lower)

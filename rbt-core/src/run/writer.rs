@@ -5,7 +5,7 @@ use std::{mem, sync::Arc};
 use super::{Context, LONG_KEY, Run, Segment, block::put_coded_key, filter, index::IndexBuilder};
 use crate::{
     disk::Pen,
-    message::{Action, Format, Message, Tally},
+    message::{Action, Aliases, Format, Message, Tally},
     record::{
         order::{common_prefix, separator},
         wire::{Reader, varint_len},
@@ -38,6 +38,7 @@ pub(crate) struct RunWriter {
     block_size: usize,
     /// Values from this length on are written outside the run.
     large_value: usize,
+    aliases: Aliases,
     compressor: Option<Compressor>,
     parts: Vec<(Segment, Tally)>,
     bytes_before: u64,
@@ -71,6 +72,7 @@ impl RunWriter {
             style,
             block_size: context.disk.block_size,
             large_value: if can_place { context.large_value() } else { usize::MAX },
+            aliases: context.aliases,
             compressor: (context.compresses && !style.is_held).then(Compressor::default),
             parts: Vec::new(),
             bytes_before: 0,
@@ -107,7 +109,7 @@ impl RunWriter {
     #[inline(always)]
     pub fn push(&mut self, pen: &mut Pen, mut message: Message, drawn: u64) {
         if let Action::Put { value, raised: 0 } = message.action
-            && value.len() >= self.large_value
+            && (value.len() >= self.large_value || self.aliases.is_anchor(message.key))
         {
             message.action = Action::Large(pen.write(value));
         }

@@ -6,7 +6,7 @@ use rand::{RngExt, SeedableRng, rngs::SmallRng};
 use rbt_core::{Codec, IoBackend, Key, MemoryBackend, Options, Ticket, Tree, merge::Merge};
 use rbt_io::{Backend, OpenOptions};
 
-use crate::setup::{InTurn, contents, effort, scatter, tiny, varied, with_scheme};
+use crate::setup::{InTurn, contents, effort, long_key, scatter, tiny, varied, with_scheme};
 
 trait Item: Codec + Ord + Clone + Debug + 'static {}
 impl<T: Codec + Ord + Clone + Debug + 'static> Item for T {}
@@ -203,6 +203,9 @@ where
     assert_eq!(run.expected, BTreeMap::new());
     assert_eq!(contents(&mut run.tree), run.model);
     run.tree.verify().unwrap();
+    run.model.keys().for_each(|key| run.tree.delete(key).unwrap());
+    run.tree.settle().unwrap();
+    assert!(run.tree.nodes().unwrap().iter().all(|node| node.residents == 0), "something is left");
     run.height
 }
 
@@ -227,7 +230,7 @@ fn fixed_width_records_in_deep_trees() {
 #[test]
 fn variable_length_records_in_deep_trees() {
     for seed in 0..effort("RBT_MODEL_SEEDS", 12) {
-        let prefix = "a long common prefix/".repeat(seed as usize / 8 % 3);
+        let prefix = "a long common prefix/".repeat(seed as usize / 4 % 3);
         let key = |key: u64| if key == 0 { String::new() } else { format!("{prefix}{key}") };
         let value = |step| {
             vec![step as u8; scatter(step) as usize % if step % 500 == 0 { 3000 } else { 30 }]
@@ -248,6 +251,20 @@ fn keys_with_prefixes_of_kilobytes() {
         let value = |step| vec![step as u8; scatter(step) as usize % 30];
         let options = varied(seed).memory(256 << 10).block_size(256).node_size(32 << 10);
         assert!(run_beside_map(in_memory(options), (key, value), 4000, seed) >= 2);
+    }
+}
+
+/// Anchors are values too, whether the caller's have a fixed width or not.
+#[test]
+fn keys_that_have_aliases() {
+    for seed in 0..effort("RBT_MODEL_SEEDS", 12) / 2 {
+        let options = varied(seed).memory(1 << 20).node_size(32 << 10);
+        let value = |step| vec![step as u8; scatter(step) as usize % 400];
+        let height = match seed / 2 % 2 {
+            0 => run_beside_map(in_memory(options), (long_key, scatter), 4000, 5 * seed),
+            _ => run_beside_map(in_memory(options), (long_key, value), 4000, 5 * seed),
+        };
+        assert!(height >= 2);
     }
 }
 

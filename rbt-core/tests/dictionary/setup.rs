@@ -65,6 +65,16 @@ pub fn noise(seed: u64, len: usize) -> Vec<u8> {
         .collect()
 }
 
+/// Under `tiny`, most of these have aliases. They share prefixes of many lengths, and some are
+/// prefixes of others.
+pub fn long_key(number: u64) -> Vec<u8> {
+    let (choice, fill) = (scatter(number), [0, 7, 255][number as usize % 3]);
+    let shared = [0, 2047, 2048, 2100, 9000, 2040 + number, 2048 + 9 * number][choice as usize % 7];
+    let own =
+        if choice >> 8 & 3 == 0 { 0 } else { (choice >> 16) % [12, 3000][number as usize % 2] };
+    [vec![fill; shared as usize], noise(number, own as usize)].concat()
+}
+
 /// The bytes that a tree has read and written.
 pub fn moved<K: Key, V: Codec>(tree: &Tree<K, V>) -> u64 {
     tree.stats().bytes_read + tree.stats().bytes_written

@@ -6,13 +6,14 @@ use super::handle::Handle;
 use crate::{
     Codec, Error, Result,
     codec::{decode_entry, decode_entry_over},
-    dict::{Env, read::Scan, version::Node},
+    dict::{
+        Env,
+        read::{LongKeys, Scan},
+        version::Node,
+    },
     disk::Pin,
     run::KeyRange,
 };
-
-/// A scan that has passed so many deletes to find its first record tells the writer of the gap.
-const TELLING_DELETES: u64 = 4;
 
 /// Entries in key order, from either end. It ends after an error.
 // It must not implement `Drop`, or the tree would stay borrowed to the end of its scope.
@@ -23,6 +24,8 @@ pub struct Entries<'a, K, V> {
     scans: [Option<Box<Scan>>; 2],
     /// The writer to tell of gaps, and its count of rollbacks when the scan began.
     owner: Option<(&'a mut Handle, u64)>,
+    /// The key given last, if it has an alias.
+    long_key: Vec<u8>,
     has_ended: bool,
     error: Option<Error>,
     types: PhantomData<fn() -> (K, V)>,
@@ -40,7 +43,15 @@ impl<'a, K: Codec, V: Codec> Entries<'a, K, V> {
     pub(super) fn new(source: Result<Source>, owner: Option<(&'a mut Handle, u64)>) -> Self {
         let (source, error) =
             source.map_or_else(|error| (None, Some(error)), |source| (Some(source), None));
-        Self { source, scans: [None, None], owner, has_ended: false, error, types: PhantomData }
+        Self {
+            source,
+            scans: [None, None],
+            owner,
+            long_key: Vec::new(),
+            has_ended: false,
+            error,
+            types: PhantomData,
+        }
     }
 
     /// The next key and value as encoded, without allocating. A string or a `Vec<u8>` is encoded
@@ -102,9 +113,11 @@ impl<'a, K: Codec, V: Codec> Entries<'a, K, V> {
         let is_new = |(key, _): &(&[u8], &[u8])| {
             met.is_none_or(|met| if is_reverse { *key > met } else { *key < met })
         };
-        let record = scan.record(&source.env)?.filter(is_new);
-        self.has_ended = record.is_none();
-        Ok(record)
+        let Some((key, value)) = scan.record(&source.env)?.filter(is_new) else { return Ok(None) };
+        let keys = LongKeys { env: &source.env, root: &source.version.0 };
+        let key = keys.whole(key, &mut self.long_key)?;
+        self.has_ended = false;
+        Ok(Some((key, value)))
     }
 
     #[inline(always)]
@@ -130,12 +143,9 @@ fn begin(
         source.lowest_priority,
     );
     scan.step(&source.env)?;
-    if let Some((handle, rollbacks)) = owner.as_mut().filter(|_| scan.deleted >= TELLING_DELETES) {
-        let mut gap = source.range.clone();
-        match scan.key() {
-            Some(last) if is_reverse => gap.lower = [last, &[0]].concat(),
-            first => gap.narrow(None, first),
-        }
+    if let Some((handle, rollbacks)) = owner
+        && let Some(gap) = scan.gap_in(&source.range)
+    {
         handle.lend(|writer| (writer.rollbacks == *rollbacks).then(|| writer.add_gap(gap)));
     }
     Ok(scan.into())

@@ -11,7 +11,7 @@ use crate::{
 /// A store's layout, with what the types say of it as constants.
 #[inline(always)]
 pub(super) fn layout_of<K: Codec, V: Codec>(stored: Layout) -> Layout {
-    let typed = const { Layout::of::<K, V>() };
+    let typed = const { Layout::of::<K, V>().in_a_tree() };
     let key = if typed.key.0.is_some() { typed.key } else { stored.key };
     Layout { key, value: if typed.value.0.is_some() { typed.value } else { stored.value } }
 }
@@ -56,12 +56,9 @@ pub(super) fn key_range<K, Q: EncodeAs<K> + ?Sized>(
 pub(super) fn prefix_range<K, P: PrefixOf<K> + ?Sized>(prefix: &P) -> Result<KeyRange> {
     let mut lower = Vec::with_capacity(32);
     prefix.encode_prefix(&mut lower)?;
-    let upper = if P::IS_WHOLE_KEY {
-        Some([&lower[..], &[0]].concat())
-    } else {
-        // If every byte is FF, all greater keys have the prefix.
-        let last = lower.iter().rposition(|&byte| byte != 0xFF);
-        last.map(|last| [&lower[..last], &[lower[last] + 1]].concat())
+    let upper = match P::IS_WHOLE_KEY {
+        true => KeyRange::through(&lower).upper,
+        false => KeyRange::after_prefix(&lower),
     };
     Ok(KeyRange { lower, upper })
 }

@@ -23,7 +23,7 @@ pub struct DurableQueue {
 
 #[inline(always)]
 pub(super) fn layout<K: Key, V: Codec>() -> Layout {
-    Layout { key: Field(K::WIDTH.map(|width| width + NUMBER)), value: Field(V::WIDTH) }
+    Layout { key: Field(K::WIDTH.map(|width| width + NUMBER)), value: Field(V::WIDTH) }.in_a_tree()
 }
 
 /// The caller's key within a stored one.
@@ -113,7 +113,7 @@ impl DurableQueue {
 
     pub fn clear(&mut self) -> Result<()> {
         self.handle.with(|writer| {
-            writer.delete_range(&KeyRange::default()).map(|()| writer.state.items = 0)
+            writer.delete_range(KeyRange::default()).map(|()| writer.state.items = 0)
         })
     }
 

@@ -3,7 +3,10 @@
 use super::{Store, queue};
 use crate::{
     Codec, Encoded, Key, Kind, Result,
-    dict::{read::Scan, store::About},
+    dict::{
+        read::{LongKeys, Scan},
+        store::About,
+    },
     run::KeyRange,
 };
 
@@ -44,12 +47,12 @@ impl Store {
         let (commit, any) = (self.0.published.last(), About::of::<Encoded, Encoded>(name, kind));
         // It is not in the last commit, or needs an operator to be read.
         let Ok((env, root)) = commit.tree(&any) else { return Ok(()) };
-        let mut scan = Scan::new(root, KeyRange::default(), false, 0);
+        let mut scan = Scan::new(root.clone(), KeyRange::default(), false, 0);
         for _ in 0..ENTRIES_TRIED {
             let Some((key, value)) = scan.next(&env)? else { break };
             V::decode_last(value)?;
             if kind == Kind::Tree {
-                K::decode_last(key)?;
+                K::decode_last(LongKeys { env: &env, root: &root }.whole(key, &mut Vec::new())?)?;
             }
         }
         Ok(())

@@ -5,7 +5,7 @@ use std::ops::RangeBounds;
 use super::{Entries, Tree, entries::Source, keys::key_range};
 use crate::{
     Codec, EncodeAs, Error, Estimate, Key, Quantiles, Result,
-    dict::read::{Stratum, priority_of_rank},
+    dict::read::{LongKeys, Stratum, priority_of_rank},
     run::KeyRange,
 };
 
@@ -44,13 +44,14 @@ impl<K: Key, V: Codec> Tree<K, V> {
         let (env, least) = (self.handle.env.clone(), QUANTILE_SAMPLE.max(4 * parts as u64));
         let (root, _pin) = self.handle.with(|writer| writer.version_to_sample(least))?;
         let stratum = Stratum::of(&env, &root, least)?;
+        let long_keys = LongKeys { env: &env, root: &root };
         let rank = |cut: usize| (cut as u128 * u128::from(stratum.records) / parts as u128) as u64;
         let (mut scan, mut keys, mut seen) = (stratum.scan(KeyRange::default()), Vec::new(), 0);
         while keys.len() + 1 < parts
             && let Some(put) = scan.next_put(&env)?
         {
             while keys.len() + 1 < parts && rank(keys.len() + 1) == seen {
-                keys.push(K::decode_last(put.key)?);
+                keys.push(K::decode_last(long_keys.whole(put.key, &mut Vec::new())?)?);
             }
             seen += 1;
         }
@@ -69,6 +70,7 @@ impl<K: Key, V: Codec> Tree<K, V> {
     ) -> Result<Estimate> {
         let (root, _pin) = self.handle.with(|writer| writer.version_to_sample(ESTIMATE_SAMPLE))?;
         let stratum = Stratum::of(&self.handle.env, &root, ESTIMATE_SAMPLE)?;
-        Ok(stratum.estimate(stratum.scan(key_range(&range)?).count(&self.handle.env)?))
+        let range = LongKeys { env: &self.handle.env, root: &root }.range(key_range(&range)?)?;
+        Ok(stratum.estimate(stratum.scan(range).count(&self.handle.env)?))
     }
 }

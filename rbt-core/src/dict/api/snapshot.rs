@@ -12,7 +12,7 @@ use crate::{
     Codec, EncodeAs, Error, IoBackend, Key, Kind, PrefixOf, Result, TreeInfo,
     dict::{
         Env,
-        read::{Lookup, Prefetch, Scan},
+        read::{LongKeys, Lookup, Prefetch, Scan},
         store::{About, Commit, Published},
         version::Node,
     },
@@ -106,7 +106,14 @@ impl<K: Key, V: Codec> Snapshot<K, V> {
     fn find(&self, lookup: &mut Lookup, key: &[u8]) -> Result<()> {
         self.env.context.disk.cache.note_reader();
         lookup.begin();
+        if self.env.context.aliases.is_long(key.len()) {
+            return self.long_keys().find(lookup, key);
+        }
         lookup.through(&self.env, &self.root, key, self.env.context.drawn(key))
+    }
+
+    fn long_keys(&self) -> LongKeys<'_> {
+        LongKeys { env: &self.env, root: &self.root }
     }
 
     #[inline]
@@ -160,6 +167,7 @@ impl<K: Key, V: Codec> Snapshot<K, V> {
     pub(super) fn entries(&self, range: Result<KeyRange>) -> Entries<'_, K, V> {
         self.env.context.disk.cache.note_reader();
         let (env, version) = (self.env.clone(), (self.root.clone(), self.commit.pin.clone()));
+        let range = range.and_then(|range| self.long_keys().range(range));
         Entries::new(range.map(|range| Source { env, version, range, lowest_priority: 0 }), None)
     }
 

@@ -12,7 +12,7 @@ use crate::{
     Codec, EncodeAs, IoBackend, Key, Options, PrefixOf, Result, Stats,
     codec::decode_entry,
     dict::{
-        read::Scan,
+        read::{LongKeys, Scan},
         store::{About, Core, Kind},
         writer::Writer,
     },
@@ -119,7 +119,9 @@ impl<K: Key, V: Codec> Tree<K, V> {
             let mut bytes = mem::take(&mut writer.key);
             bytes.clear();
             let result = encode_key(layout, key, &mut bytes).and_then(|()| call(writer, &bytes));
-            writer.key = bytes;
+            if !writer.env().context.aliases.is_long(bytes.len()) {
+                writer.key = bytes;
+            }
             result
         })
     }
@@ -183,7 +185,7 @@ impl<K: Key, V: Codec> Tree<K, V> {
         range: impl RangeBounds<Q>,
     ) -> Result<()> {
         let range = key_range(&range)?;
-        self.handle.with(|writer| writer.delete_range(&range))
+        self.handle.with(|writer| writer.delete_range(range))
     }
 
     /// Removes every entry, without reading any.
@@ -292,12 +294,9 @@ impl<K: Key, V: Codec> Tree<K, V> {
         let (env, mut rollbacks) = (self.handle.env.clone(), 0);
         let source = self.handle.with(|writer| {
             rollbacks = writer.rollbacks;
-            Ok(Source {
-                env,
-                range: writer.trim(range?),
-                version: writer.version()?,
-                lowest_priority: 0,
-            })
+            let (range, version) = (range?, writer.version()?);
+            let range = writer.trim(LongKeys { env: &env, root: &version.0 }.range(range)?);
+            Ok(Source { env, range, version, lowest_priority: 0 })
         });
         Entries::new(source, Some((&mut self.handle, rollbacks)))
     }

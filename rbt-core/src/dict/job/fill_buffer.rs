@@ -38,7 +38,7 @@ pub(super) fn fill_buffer(work: &mut Work, job: &Job) -> Result<Change> {
     let mut lifted = work.writer(Tally { large_bytes, ..Tally::default() }, true);
     let mut deletes = work.writer(Tally { deletes: 1, ..Tally::default() }, false);
     let (mut scan, mut weight) =
-        (Scan::whole(table.children[child].clone(), range.clone(), fill.floor), 0);
+        (Scan::whole(table.children[child].clone(), range.clone(), fill.floor).with_anchors(), 0);
     while let Some((key, value)) = scan.next(&env)? {
         if weight > env.plan.node / 4 {
             range.upper = Some(key.into());

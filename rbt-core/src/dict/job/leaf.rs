@@ -103,7 +103,8 @@ pub(super) fn settle_root(work: &mut Work, root: &Arc<Node>) -> Result<Node> {
 
 fn live_bytes(work: &Work, root: &Arc<Node>) -> Result<u64> {
     let format = Format { layout: work.env.context.layout, is_tagged: false };
-    let (mut scan, mut bytes) = (Scan::whole(root.clone(), KeyRange::default(), 0), 0);
+    let (mut scan, mut bytes) =
+        (Scan::whole(root.clone(), KeyRange::default(), 0).with_anchors(), 0);
     while let Some(put) = scan.next_put(&work.env)? {
         bytes += format.len(put) as u64;
     }

@@ -1,14 +1,18 @@
 //! Reading a version: lookups, scans and samples. Reads change nothing, and any number of threads
 //! can run them. They report what they have wasted, so that the writer can end it.
 
+mod long_keys;
 mod lookup;
 mod prefetch;
+mod respelling;
 mod sampling;
 mod scan;
 mod waste;
 
+pub(super) use long_keys::{LongKeys, stored_key};
 pub(super) use lookup::{Hit, Lookup};
 pub(super) use prefetch::Prefetch;
+pub(super) use respelling::Respelling;
 pub use sampling::{Estimate, Quantiles};
 pub(super) use sampling::{Stratum, priority_of_rank};
 pub(super) use scan::{Scan, stretch};

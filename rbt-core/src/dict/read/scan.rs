@@ -12,6 +12,9 @@ use crate::{
     run::{Effort, KeyRange, Merge, Reading, Window},
 };
 
+/// A scan that has passed so many deletes to find its first record tells the writer of the gap.
+const TELLING_DELETES: u64 = 4;
+
 pub(crate) struct Scan {
     root: Arc<Node>,
     /// The keys that no merge has been opened for yet.
@@ -22,12 +25,13 @@ pub(crate) struct Scan {
     /// Whether it has come through a whole leaf, and so should read in large chunks.
     is_long: bool,
     is_reporting: bool,
+    shows_anchors: bool,
     leaf: Option<Leaf>,
     /// The entries of the merge's window that are still to be given, and the one given last.
     unread: Range<usize>,
     current: Option<usize>,
     /// The deleted keys that it has passed over.
-    pub deleted: u64,
+    deleted: u64,
     /// The value given last, if that is a large one.
     large: Vec<u8>,
     fold: Fold,
@@ -76,6 +80,7 @@ impl Scan {
             lowest_priority,
             is_long: false,
             is_reporting: true,
+            shows_anchors: false,
             leaf: None,
             unread: 0..0,
             current: None,
@@ -93,6 +98,22 @@ impl Scan {
             is_reporting: false,
             ..Self::new(root, range, false, lowest_priority)
         }
+    }
+
+    /// Has it give anchors too, as it does records.
+    pub fn with_anchors(self) -> Self {
+        Self { shows_anchors: true, ..self }
+    }
+
+    /// After its first step through `range`: the keys before its record, if it is worth telling the
+    /// writer that they are absent.
+    pub fn gap_in(&self, range: &KeyRange) -> Option<KeyRange> {
+        let mut gap = (self.deleted >= TELLING_DELETES).then(|| range.clone())?;
+        match self.key() {
+            Some(last) if self.is_reverse => gap.lower = [last, &[0]].concat(),
+            first => gap.narrow(None, first),
+        }
+        Some(gap)
     }
 
     /// Moves to the next record, and gives it without reading a large value.
@@ -244,6 +265,9 @@ impl Scan {
                 }
                 if is_deleted {
                     self.deleted += 1;
+                    continue;
+                }
+                if context.aliases.is_anchor(key) && !self.shows_anchors {
                     continue;
                 }
                 if let Some(oldest) =

@@ -67,7 +67,7 @@ fn stored_name(name: &str) -> String {
 impl About {
     pub fn of<K: Codec, V: Codec>(name: &str, kind: Kind) -> Self {
         let ((key_type, value_type), shape) = with_shapes(|| (K::name(), V::name()));
-        let (layout, shape) = (Layout::of::<K, V>(), abridge(shape, MAX_SHAPE));
+        let (layout, shape) = (Layout::of::<K, V>().in_a_tree(), abridge(shape, MAX_SHAPE));
         Self { name: name.into(), kind, layout, key_type, value_type, shape, merge: None }
     }
 
@@ -97,7 +97,11 @@ impl About {
             return Err(Error::WrongKind { name: self.name.clone(), stored: self.kind });
         }
         if has_other_shape
-            || !fits(&wanted.key_type, &self.key_type, wanted.layout.key == self.layout.key)
+            || !fits(
+                &wanted.key_type,
+                &self.key_type,
+                wanted.layout.key == self.layout.in_a_tree().key,
+            )
             || !fits(&wanted.value_type, &self.value_type, wanted.layout.value == self.layout.value)
         {
             let is_plain = self.name.is_empty();

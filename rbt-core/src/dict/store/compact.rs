@@ -7,22 +7,21 @@ use std::{mem, sync::Arc};
 
 use super::{
     Core,
-    catalog::{Catalog, Entry},
+    catalog::{About, Catalog, Entry},
     header::Header,
     open::header_blocks,
 };
 use crate::{
     Error, IoBackend, Options, Result,
     dict::{
-        Env,
         policy::{Geometry, Plan},
-        read::Scan,
+        read::{LongKeys, Respelling},
         version::{Node, Residents, Row, Table},
         writer::{Writer, check_usable},
     },
     disk::{Disk, Pen, Purpose},
     message::{Action, Message},
-    run::{Context, KeyRange, RunWriter, Style},
+    run::{Context, RunWriter, Style},
     store::Device,
     tree::Splitter,
 };
@@ -113,16 +112,11 @@ impl Core {
         disk.space().restore(header_blocks(&disk).into());
         let (mut pen, mut catalog) = (Pen::new(&disk, Purpose::Copy), Catalog::default());
         for (env, entry, _pin) in versions {
-            let (disk, layout, operator) = (disk.clone(), env.context.layout, Default::default());
-            let target = Context {
-                disk,
-                layout,
-                seed: header.seed,
-                operator,
-                compresses: header.is_compressed,
-            };
-            let root = rebuild((&env, &entry.root), &target, header.geometry, &mut pen)?;
-            catalog.trees.push(Entry { root, ..entry });
+            let about = About { layout: entry.about.layout.in_a_tree(), ..(*entry.about).clone() };
+            let (source, target) =
+                (LongKeys { env: &env, root: &entry.root }, header.context(&disk, about.layout));
+            let root = rebuild(source, &target, header.geometry, &mut pen)?;
+            catalog.trees.push(Entry { about: about.into(), root, ..entry });
         }
         (header.catalog, header.default) = (pen.write(&catalog.encode()), catalog.default_tree());
         pen.adopt()?;
@@ -149,24 +143,25 @@ fn compacted_header(old: &Header, options: &Options) -> Result<Header> {
 }
 
 /// The bytes that the records will take in runs, and whether any value will lie outside them.
-fn measure((env, root): (&Env, &Arc<Node>), target: &Context) -> Result<(u128, bool)> {
-    let (mut scan, mut total, mut has_large) =
-        (Scan::whole(root.clone(), KeyRange::default(), 0), 0, false);
-    while let Some(put) = scan.next_put(env)? {
-        let is_large = put.weight() - put.key.len() as u64 >= target.large_value() as u64;
+fn measure(source: LongKeys, target: &Context) -> Result<(u128, bool)> {
+    let (mut total, mut has_large) = (0, false);
+    Respelling::of_all(source, &target.aliases, |put| {
+        let is_large = put.weight() - put.key.len() as u64 >= target.large_value() as u64
+            || target.aliases.is_anchor(put.key);
         total += u128::from(if is_large { put.key.len() as u64 + 12 } else { put.weight() + 1 });
         has_large |= is_large;
-    }
+        Ok(())
+    })?;
     Ok((total, has_large))
 }
 
 fn rebuild(
-    (env, root): (&Env, &Arc<Node>),
+    source: LongKeys,
     target: &Context,
     geometry: Geometry,
     pen: &mut Pen,
 ) -> Result<Arc<Node>> {
-    let (total, is_tagged) = measure((env, root), target)?;
+    let (total, is_tagged) = measure(source, target)?;
     let sample_bytes = geometry.node_size.map_or(SAMPLE_BYTES, |node| node / 4) as u128;
     let floor = (u128::from(u64::MAX) * total.saturating_sub(sample_bytes))
         .checked_div(total)
@@ -181,9 +176,9 @@ fn rebuild(
         width: geometry.fan_out.unwrap_or(FAN_OUT) * 3 / 4,
         floor,
     };
-    let (mut scan, mut lower) =
-        (Scan::whole(root.clone(), KeyRange::default(), 0), Splitter::default());
-    while let Some((key, value)) = scan.next(env)? {
+    let mut lower = Splitter::default();
+    Respelling::of_all(source, &target.aliases, |Message { key, action }| {
+        let value = &source.env.context.value_of(action)?;
         let (put, drawn) =
             (Message { key, action: Action::Put { value, raised: 0 } }, target.drawn(key));
         if drawn < floor && leaf.bytes() >= leaf_bytes {
@@ -191,8 +186,8 @@ fn rebuild(
             builder.add_leaf(mem::replace(&mut lower, next), &mut leaf);
         }
         if drawn < floor { &mut leaf } else { &mut sample }.push(builder.pen, put, drawn);
-        builder.pen.check()?;
-    }
+        builder.pen.check()
+    })?;
     if floor > 0 {
         builder.add_leaf(lower, &mut leaf);
     }

@@ -3,18 +3,24 @@
 //! A crash can tear one copy, and the other is then this checkpoint or the last. The second is
 //! written once the first is safe, so damage to one cannot bring an older commit back.
 
-use std::ops::{Range, RangeInclusive};
+use std::{
+    ops::{Range, RangeInclusive},
+    sync::Arc,
+};
 
 use super::catalog::{About, Kind};
 use crate::{
     Error, Fault, Options, Part, PriorityScheme, Result, Uniform,
     backend::IoBuffer,
     dict::policy::Geometry,
+    disk::Disk,
+    message::Aliases,
     options::{BLOCK_SIZES, FAN_OUTS, NODE_SIZES},
     record::{
         Field, Layout,
         wire::{Reader, put_bytes, put_varint},
     },
+    run::Context,
     store::{CAN_COMPRESS, Device, Span},
 };
 
@@ -30,6 +36,7 @@ pub(super) const MAX_NAME: usize = 1000;
 /// What a header has room for beside three names.
 pub(super) const MAX_SHAPE: usize = 900;
 const FEATURE_LZ4: u64 = 1;
+const FEATURE_WHOLE_KEYS: u64 = 2;
 /// No log is longer, so a damaged header cannot ask for a large allocation.
 pub(super) const LONGEST_LOG: u64 = 16 << 20;
 
@@ -37,6 +44,8 @@ pub(super) const LONGEST_LOG: u64 = 16 << 20;
 pub(super) struct Header {
     pub version: u32,
     pub is_compressed: bool,
+    /// Set if it was of format 1, which had no aliases, and has not been compacted since.
+    pub may_have_whole_keys: bool,
     /// Counts checkpoints. Of two copies, the one with more is the newer.
     pub generation: u64,
     /// Counts the commits up to this checkpoint.
@@ -101,6 +110,7 @@ impl Header {
         Ok(Self {
             version: VERSION,
             is_compressed: options.compress.unwrap_or(false),
+            may_have_whole_keys: false,
             generation: 0,
             commits: 0,
             seed: options.seed_or_random()?,
@@ -123,6 +133,13 @@ impl Header {
         self.scheme != Uniform.name()
     }
 
+    /// For one of the store's trees. It has no merge operator yet.
+    pub fn context(&self, disk: &Arc<Disk>, layout: Layout) -> Context {
+        let aliases = Aliases::new(layout, disk.block_size, self.seed, self.may_have_whole_keys);
+        let (disk, operator) = (disk.clone(), Default::default());
+        Context { disk, layout, aliases, operator, compresses: self.is_compressed }
+    }
+
     pub fn check_features(&self) -> Result<()> {
         if self.is_compressed && !CAN_COMPRESS {
             Err(Error::NeedsFeature { feature: "lz4" })
@@ -136,7 +153,9 @@ impl Header {
         let Self { geometry, catalog, .. } = *self;
         let mut out = MAGIC.to_vec();
         out.extend([self.version, geometry.block_size as u32].map(u32::to_le_bytes).as_flattened());
-        let features = if self.is_compressed { FEATURE_LZ4 } else { 0 };
+        let feature = |bit: u64, is_set: bool| if is_set && self.version > 1 { bit } else { 0 };
+        let features = feature(FEATURE_LZ4, self.is_compressed)
+            | feature(FEATURE_WHOLE_KEYS, self.may_have_whole_keys);
         let [first, second] =
             if self.version == 1 { self.old_state } else { [self.commits, self.log.start] };
         let wide = [
@@ -185,7 +204,8 @@ impl Header {
         else {
             return Err(damaged(Fault::Truncated));
         };
-        let unknown = features & if version > 1 { !FEATURE_LZ4 } else { u64::MAX };
+        let unknown =
+            features & if version > 1 { !(FEATURE_LZ4 | FEATURE_WHOLE_KEYS) } else { u64::MAX };
         if version > VERSION || unknown != 0 {
             return Err(Error::NewerFormat { version, features: unknown });
         }
@@ -198,7 +218,11 @@ impl Header {
         }
         let header = Self::parse(&mut reader, version, block_size as usize).filter(Self::is_sound);
         let header = header.ok_or_else(|| damaged(Fault::Malformed))?;
-        Ok(Self { is_compressed: features == FEATURE_LZ4, ..header })
+        Ok(Self {
+            is_compressed: features & FEATURE_LZ4 != 0,
+            may_have_whole_keys: version == 1 || features & FEATURE_WHOLE_KEYS != 0,
+            ..header
+        })
     }
 
     fn parse(reader: &mut Reader, version: u32, block_size: usize) -> Option<Self> {
@@ -231,6 +255,7 @@ impl Header {
         let header = Self {
             version,
             is_compressed: false,
+            may_have_whole_keys: false,
             generation,
             commits: generation,
             seed,

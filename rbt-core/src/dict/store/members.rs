@@ -29,11 +29,8 @@ impl Core {
     ) {
         let ready = about.merge.as_ref().and_then(|name| ready_operator(name, &about.value_type));
         let context = Context {
-            disk: self.disk.clone(),
-            layout: about.layout,
-            seed: state.header.seed,
             operator: ready.map_or_else(OnceLock::new, OnceLock::from),
-            compresses: state.header.is_compressed,
+            ..state.header.context(&self.disk, about.layout)
         };
         let env = Arc::new(Env { context, plan: self.plan, waste: Default::default() });
         let crew =

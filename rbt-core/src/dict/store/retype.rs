@@ -22,10 +22,11 @@ impl Core {
         }
         let stored = &*member.about;
         let wanted = About { merge: stored.merge.clone(), ..wanted(stored.kind).to_store()? };
-        if wanted.layout != stored.layout {
+        if wanted.layout != stored.layout.in_a_tree() {
             let requirement = "as wide as the stored one; copy the entries to a new tree instead";
             return Err(Error::invalid("type", requirement));
         }
+        let wanted = About { layout: stored.layout, ..wanted };
         // Such an operator, `Sum` for one, is chosen by the name of the value type.
         let needs_the_type = |operator: &str| {
             ready_operator(operator, &stored.value_type).is_some()

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::{
     Core,
     catalog::{Catalog, Entry},
-    header::Headers,
+    header::{Header, Headers},
     log::Log,
     open::blocks_of,
     savepoint::Savepoint,
@@ -21,7 +21,6 @@ use crate::{
     disk::Disk,
     message::{Message, Tally},
     options::FAN_OUTS,
-    run::Context,
 };
 
 /// What [`Tree::verify`](crate::Tree::verify) found in a sound store.
@@ -82,21 +81,19 @@ impl Core {
             return Err(Part::Header.damaged(0, Fault::Space));
         }
         for tree in &trees {
-            self.verify_tree(tree, header.seed, &mut verified)?;
+            self.verify_tree(tree, &header, &mut verified)?;
         }
         for Savepoint { span, .. } in &savepoints {
             Savepoint::blocks(disk, *span, header.file_size)?;
             for tree in &Catalog::read(disk, *span)?.trees {
-                self.verify_tree(tree, header.seed, &mut Verified::default())?;
+                self.verify_tree(tree, &header, &mut Verified::default())?;
             }
         }
         Ok(verified)
     }
 
-    fn verify_tree(&self, tree: &Entry, seed: u64, verified: &mut Verified) -> Result<()> {
-        let (disk, layout) = (self.disk.clone(), tree.about.layout);
-        let context =
-            Context { disk, layout, seed, operator: Default::default(), compresses: false };
+    fn verify_tree(&self, tree: &Entry, header: &Header, verified: &mut Verified) -> Result<()> {
+        let context = header.context(&self.disk, tree.about.layout);
         let env = Env { context, plan: self.plan, waste: Default::default() };
         tree.root.walk(&self.disk, &mut |visit| {
             verified.nodes += 1;

@@ -23,7 +23,7 @@ impl Writer {
     pub fn wake(&mut self, scheme: Option<(Arc<dyn PriorityScheme>, u64)>) -> Result<()> {
         let env = self.env().clone();
         if let Some((scheme, salt)) = scheme.filter(|_| self.promoter.is_none()) {
-            let table = (env.context.seed, env.plan.hot_table);
+            let table = (env.context.aliases, env.plan.hot_table);
             self.promoter = Some(Promoter::new(scheme, self.state.scheme_state, table, salt));
         }
         self.hold_root(&Node::default())?;

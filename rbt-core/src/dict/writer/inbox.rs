@@ -61,7 +61,8 @@ impl Inbox {
         (self.needs_tags, self.indexed, self.extra_weight) = (false, 0, 0);
     }
 
-    /// Encodes a write of the kind `tag`, and returns the length of its value. An error adds nothing.
+    /// Encodes a write of the kind `tag`, and returns the lengths of its key and value.
+    /// An error adds nothing.
     #[inline(always)]
     pub fn push_write(
         &mut self,
@@ -69,7 +70,7 @@ impl Inbox {
         tag: u8,
         key: impl Encoder,
         value: impl Encoder,
-    ) -> Result<usize> {
+    ) -> Result<(usize, usize)> {
         let out = Appending::new(&mut self.window.bytes);
         let key_len = layout.key.encode(out.bytes, key)?;
         let key_start = out.bytes.len() - key_len;
@@ -79,13 +80,17 @@ impl Inbox {
         out.keep(key_len + value_len, limit)?;
         self.window.entries.push(entry(key_start, key_len, true));
         self.needs_tags |= tag != TAG_PUT;
-        Ok(value_len)
+        Ok((key_len, value_len))
     }
 
     #[inline]
     pub fn push(&mut self, layout: Layout, message: Message) {
         let entry = self.window.append(layout, message);
         self.window.entries.push(entry);
+        if let Action::Large(large) = message.action {
+            // Values that are overwritten here are freed only when it is sealed.
+            self.extra_weight += large.len as usize / 2;
+        }
         self.needs_tags |= !matches!(message.action, Action::Put { raised: 0, .. });
     }
 
@@ -101,8 +106,19 @@ impl Inbox {
         self.window.bytes.shrink_to(room);
         crate::message::Format::tagged(layout)
             .put_action(&mut self.window.bytes, Action::Large(large));
-        // Values that are overwritten here are freed only when it is sealed.
         (self.needs_tags, self.extra_weight) = (true, self.extra_weight + large.len as usize / 2);
+    }
+
+    /// Moves the last message to a window of its own.
+    pub fn take_last(&mut self, layout: Layout, room: usize) -> Window {
+        let mut alone = Window::default();
+        if let Some(key) = self.window.entries.pop().map(|last| key_range(&last)) {
+            let header = layout.key.header_len(key.len());
+            alone.bytes = self.window.bytes.split_off(key.start - header);
+            alone.entries.push(entry(header, key.len(), true));
+            self.window.bytes.shrink_to(room);
+        }
+        alone
     }
 
     /// The one write that stands for all those of `key`.

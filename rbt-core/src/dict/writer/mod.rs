@@ -9,6 +9,7 @@ mod ends;
 mod gaps;
 mod inbox;
 mod journal;
+mod long_keys;
 mod promote;
 mod range_delete;
 mod reads;
@@ -160,9 +161,12 @@ impl Writer {
         }
         // A key that was stored under a larger budget must still be removable.
         let limit = if tag == TAG_DELETE { MAX_RECORD } else { env.plan.record_limit };
-        let value_len = self.inbox.push_write((layout, limit), tag, key, value)?;
+        let (key_len, value_len) = self.inbox.push_write((layout, limit), tag, key, value)?;
         let is_large = tag == TAG_PUT && value_len >= env.context.large_value();
         self.note_change(if tag == TAG_DELETE { Changes::NoGrowth } else { Changes::Any });
+        if layout.key.0.is_none() && self.aliases().is_long(key_len) {
+            return self.change(Self::alias_last_write);
+        }
         if is_large {
             self.change(Self::place_large_value)?;
         }
@@ -187,6 +191,11 @@ impl Writer {
         if self.inbox.weight() >= self.inbox_limit {
             self.trunk.ring();
         }
+    }
+
+    /// For a call that sends many messages.
+    fn attend_if_full(&mut self) -> Result<()> {
+        if self.inbox.weight() >= self.inbox_limit { self.attend() } else { Ok(()) }
     }
 
     fn place_large_value(&mut self) -> Result<()> {
@@ -216,7 +225,10 @@ impl Writer {
         self.is_watched = self.ends.is_watching() || promoter.is_some();
         let inbox =
             self.inbox.memory().max(if self.inbox.is_empty() { 0 } else { self.inbox_limit });
-        let small = self.ends.memory() + self.journal.memory() + self.lookup.value.capacity();
+        let small = self.ends.memory()
+            + self.journal.memory()
+            + self.lookup.value.capacity()
+            + self.key.capacity();
         self.memory.set(inbox + small + promoter.map_or(0, Promoter::memory));
     }
 
@@ -304,7 +316,7 @@ impl Writer {
             }
             writer.trunk.root = writer.trunk.published().paged_out(writer.trunk.disk());
             writer.trunk.account();
-            writer.lookup.value = Vec::new();
+            (writer.key, writer.lookup.value) = Default::default();
             (0..2).for_each(|end| writer.ends.give_up(end));
             writer.promoter.iter_mut().for_each(Promoter::clear);
             (writer.inbox, writer.inbox_limit) =

@@ -11,7 +11,7 @@ use std::{mem, sync::Arc};
 
 use rand::{Rng, SeedableRng, rngs::SmallRng};
 
-use crate::{Access, PriorityScheme, record::order::is_equal};
+use crate::{Access, PriorityScheme, message::Aliases, record::order::is_equal};
 
 const WAYS: usize = 4;
 /// A slot, and the allocator's header for its record.
@@ -56,7 +56,7 @@ pub(super) struct Promoter {
     spell: (u32, u32),
     is_resting: bool,
     rng: SmallRng,
-    seed: u64,
+    aliases: Aliases,
     buckets: Vec<Bucket>,
     records: usize,
     record_bytes: usize,
@@ -95,14 +95,15 @@ impl Slot {
 }
 
 impl Promoter {
-    /// `seed` is that of the drawn priorities, and `limit` the bytes for its table.
+    /// `aliases` draws the priorities, and `limit` is the bytes for its table.
     pub fn new(
         scheme: Arc<dyn PriorityScheme>,
         state: u64,
-        (seed, limit): (u64, usize),
+        (aliases, limit): (Aliases, usize),
         salt: u64,
     ) -> Self {
-        let (rng, buckets, listed) = (SmallRng::seed_from_u64(seed ^ salt), Vec::new(), Vec::new());
+        let (rng, buckets, listed) =
+            (SmallRng::seed_from_u64(aliases.seed() ^ salt), Vec::new(), Vec::new());
         Self {
             scheme,
             state,
@@ -110,7 +111,7 @@ impl Promoter {
             spell: (0, 0),
             is_resting: false,
             rng,
-            seed,
+            aliases,
             buckets,
             records: 0,
             record_bytes: 0,
@@ -291,7 +292,7 @@ impl Promoter {
         (self.records, self.record_bytes) = (0, 0);
         self.listed.clear();
         for slot in old.into_iter().flat_map(|bucket| bucket.0).filter(|slot| slot.raised != 0) {
-            let bucket = self.bucket_of(crate::message::drawn(slot.key(), self.seed));
+            let bucket = self.bucket_of(self.aliases.drawn(slot.key()));
             if let Some(way) = self.buckets[bucket].0.iter().position(|other| other.raised == 0) {
                 (self.records, self.record_bytes) =
                     (self.records + 1, self.record_bytes + slot.record.len());

@@ -4,7 +4,7 @@
 //! segments within it are freed unread, and only the segments at its two ends are rewritten. Where
 //! the range holds less than those ends, a delete for each key is cheaper, and is sent instead.
 
-use std::sync::Arc;
+use std::{mem, sync::Arc};
 
 use super::{Changes, Writer, check_writable, trunk::Trunk};
 use crate::{
@@ -12,7 +12,7 @@ use crate::{
     dict::{
         job::Work,
         policy::Goal,
-        read::Scan,
+        read::{LongKeys, Scan},
         version::{Dead, Fill, Node, Place, Table},
     },
     disk::Disk,
@@ -21,8 +21,32 @@ use crate::{
 };
 
 impl Writer {
-    pub fn delete_range(&mut self, range: &KeyRange) -> Result<()> {
+    pub fn delete_range(&mut self, range: KeyRange) -> Result<()> {
         check_writable(self.trunk.disk())?;
+        let (env, aliases) = (self.env().clone(), *self.aliases());
+        let upper = range.upper.as_deref().unwrap_or_default();
+        if !aliases.is_long(range.lower.len().max(upper.len())) {
+            return self.delete_stored(&range);
+        }
+        let (root, pin) = self.version()?;
+        let mut range = LongKeys { env: &env, root: &root }.range(range)?;
+        let ends = [range.lower.clone(), range.upper.clone().unwrap_or_default()];
+        drop((root, pin));
+        self.change(|writer| {
+            // The slots around the upper end may keep some keys, so their anchors are left out.
+            for anchor in aliases.slots(&ends[1]).map(|slot| aliases.anchor_key(slot)) {
+                if range.contains(&anchor) {
+                    let lower = mem::replace(&mut range.lower, [&anchor, &[0][..]].concat());
+                    writer.delete_stored(&KeyRange { lower, upper: Some(anchor) })?;
+                }
+            }
+            writer.delete_stored(&range)?;
+            ends.iter().try_for_each(|end| writer.release_anchors(end))
+        })
+    }
+
+    /// Deletes a range of keys as they are stored, with the anchors among them.
+    pub(super) fn delete_stored(&mut self, range: &KeyRange) -> Result<()> {
         if self.trim(range.clone()).is_empty() {
             return Ok(());
         }
@@ -55,7 +79,7 @@ impl Writer {
         if !env.plan.may_have_dead_ends(root) || awaits_answers || env.context.disk.is_tight() {
             return Ok(());
         }
-        let KeyRange { lower, upper } = self.trim(KeyRange::default());
+        let KeyRange { lower, upper } = self.trim_to_anchors(&KeyRange::default());
         let before = KeyRange { lower: Vec::new(), upper: Some(lower) };
         let behind = upper.map(|lower| KeyRange { lower, upper: None });
         for end in [before].into_iter().chain(behind).filter(|end| !end.is_empty()) {
@@ -69,17 +93,26 @@ impl Writer {
         Ok(())
     }
 
+    /// As `trim`, but with the anchors of the first key. Gaps know nothing of those.
+    fn trim_to_anchors(&mut self, range: &KeyRange) -> KeyRange {
+        let mut trimmed = self.trim(range.clone());
+        let head = self.aliases().slots(&trimmed.lower).next().map(<[u8]>::len);
+        trimmed.lower.truncate(head.unwrap_or(usize::MAX));
+        trimmed.narrow(Some(&range.lower), None);
+        trimmed
+    }
+
     fn delete_each(&mut self, root: Arc<Node>, range: &KeyRange) -> Result<()> {
-        let (env, mut scan) =
-            (self.env().clone(), Scan::new(root, self.trim(range.clone()), false, 0));
+        let (env, mut scan) = (
+            self.env().clone(),
+            Scan::new(root, self.trim_to_anchors(range), false, 0).with_anchors(),
+        );
         while let Some(Message { key, .. }) = scan.next_put(&env)? {
             self.inbox.push(env.context.layout, Message { key, action: Action::Delete });
             if let Some(promoter) = &mut self.promoter {
                 promoter.forget_value(key, env.context.drawn(key));
             }
-            if self.inbox.weight() >= self.inbox_limit {
-                self.attend()?;
-            }
+            self.attend_if_full()?;
         }
         Ok(())
     }

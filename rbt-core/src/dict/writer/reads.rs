@@ -23,6 +23,11 @@ impl Writer {
     /// Looks `key` up and counts it as a read. The value, if any, is left in `self.lookup`.
     #[inline]
     pub fn get(&mut self, key: &[u8]) -> Result<bool> {
+        if self.aliases().is_long(key.len()) { self.get_long(key) } else { self.get_stored(key) }
+    }
+
+    #[inline]
+    pub(super) fn get_stored(&mut self, key: &[u8]) -> Result<bool> {
         let (drawn, descents) = (self.env().context.drawn(key), self.lookup.descents);
         let is_there = match self.promoter.as_mut().is_some_and(Promoter::count_read) {
             true => self.get_and_promote(key, drawn)?,
@@ -105,7 +110,7 @@ impl Writer {
         if key.len() > plan.record_limit {
             return Err(Error::RecordTooLarge { size: key.len(), limit: plan.record_limit });
         }
-        if self.trunk.disk().device.is_read_only {
+        if self.trunk.disk().device.is_read_only || self.aliases().is_long(key.len()) {
             self.answer_at_once(ticket, key)?;
         } else if !self.promoter.as_mut().is_some_and(Promoter::count_read)
             || !self.search_promoted(ticket, key)?
@@ -118,15 +123,24 @@ impl Writer {
         Ok(ticket)
     }
 
-    /// A read-only handle cannot send a search down, nor spill its answer.
+    /// A read-only handle cannot send a search down, nor spill its answer. And the anchors of a long
+    /// key might be gone by the time that its answer needed them.
     fn answer_at_once(&mut self, ticket: u64, key: &[u8]) -> Result<()> {
-        if self.trunk.answers.unspilled_bytes() as u64 >= self.env().plan.node {
+        let can_spill = !self.trunk.disk().device.is_read_only;
+        if !can_spill && self.trunk.answers.unspilled_bytes() as u64 >= self.env().plan.node {
             return Err(Error::TooManyAnswers);
         }
         let value = self.get(key)?.then_some(&self.lookup.value[..]);
         self.trunk.answers.push(RawAnswer { ticket, key, value });
         if ticket.is_multiple_of(1024) {
             self.trunk.account();
+        }
+        if can_spill { self.spill_answers_if_full() } else { Ok(()) }
+    }
+
+    fn spill_answers_if_full(&mut self) -> Result<()> {
+        if self.trunk.answers.is_full() {
+            self.change(|writer| writer.trunk.answers.spill())?;
         }
         Ok(())
     }
@@ -146,10 +160,7 @@ impl Writer {
         let value @ Some(_) = promoter.value(slot) else { return Ok(false) };
         self.trunk.answers.push(RawAnswer { ticket, key, value });
         self.trunk.root_hits += 1;
-        if self.trunk.answers.is_full() {
-            self.change(|writer| writer.trunk.answers.spill())?;
-        }
-        Ok(true)
+        self.spill_answers_if_full().map(|()| true)
     }
 
     /// The present version with the inbox in it, and what keeps its blocks in place.
@@ -192,11 +203,21 @@ impl Writer {
     /// The record with the smallest key; or, at `end` 1, the largest.
     #[inline(always)]
     pub fn first(&mut self, layout: Layout, end: usize) -> Result<Option<(&[u8], &[u8])>> {
-        let front = &mut self.ends.fronts[end];
-        if front.first(layout).is_none() && !front.has_everything() {
-            self.refill_front(end)?;
+        let is_alias = self.ready_first(layout, end)?;
+        let first = self.ends.fronts[end].first(layout);
+        Ok(first.map(|(key, value)| (if is_alias { &self.key } else { key }, value)))
+    }
+
+    /// Has a front hold its first record. Returns whether that has an alias, and so its key in `self.key`.
+    #[inline(always)]
+    fn ready_first(&mut self, layout: Layout, end: usize) -> Result<bool> {
+        let (front, aliases) = (&mut self.ends.fronts[end], &self.trunk.env.context.aliases);
+        match front.first(layout).map(|(key, _)| key.len()) {
+            Some(len) if !aliases.is_long(len) => return Ok(false),
+            None if !front.has_everything() => self.refill_front(end)?,
+            _ => {}
         }
-        Ok(self.ends.fronts[end].first(layout))
+        self.expand_first(end)
     }
 
     #[inline(never)]
@@ -217,10 +238,10 @@ impl Writer {
         take: impl FnOnce(&[u8], &[u8]) -> Result<T>,
     ) -> Result<Option<T>> {
         check_writable(self.trunk.disk())?;
-        self.first(layout, end)?;
+        let is_alias = self.ready_first(layout, end)?;
         let front = &mut self.ends.fronts[end];
         let Some((key, value)) = front.first(layout) else { return Ok(None) };
-        let taken = take(key, value)?;
+        let taken = take(if is_alias { &self.key } else { key }, value)?;
         self.inbox.push(layout, Message { key, action: Action::Delete });
         front.remove_first(layout);
         if let Some(delete) = self.inbox.last(layout) {
@@ -233,6 +254,9 @@ impl Writer {
         self.note_change(Changes::NoGrowth);
         self.known_len = len;
         self.ring_if_full();
+        if is_alias {
+            self.release_popped()?;
+        }
         Ok(Some(taken))
     }
 }
