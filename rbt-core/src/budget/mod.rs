@@ -2,6 +2,7 @@
 
 mod allocator;
 mod footprints;
+mod headroom;
 mod sharing;
 mod turn;
 
@@ -18,7 +19,7 @@ pub(crate) use footprints::{Footprints, Owner};
 pub(crate) use sharing::{Activity, Holder};
 pub(crate) use turn::Turn;
 
-use self::{sharing::Holders, turn::Turns};
+use self::{headroom::Headroom, sharing::Holders, turn::Turns};
 use crate::{disk::Cache, options::cap_memory, pool::Headcount};
 
 /// One memory budget for any number of stores, scratch queues and sorters. Clones are the same budget.
@@ -65,6 +66,7 @@ pub(crate) struct Ledger {
     /// Without one the charges stand still, and the cache need not leave them room to grow.
     pub has_writer: AtomicBool,
     pub busy_threads: Headcount,
+    pub headroom: Headroom,
     holders: Holders,
     turns: Turns,
 }
@@ -86,6 +88,7 @@ impl Ledger {
             has_other_threads,
             has_writer,
             busy_threads,
+            headroom: Headroom::default(),
             holders,
             turns,
         })
@@ -107,7 +110,7 @@ impl Ledger {
             true => (self.limit / 16 * 11).saturating_sub(512 << 10),
             false => self.limit / 8 * 7,
         };
-        share.saturating_sub(self.planned.load(Relaxed)).max(self.limit / 8)
+        share.saturating_sub(self.planned.load(Relaxed) + self.headroom.bytes()).max(self.limit / 8)
     }
 
     /// Moves the cache's share if the charges call for it. Returns whether it has shrunk by a step.

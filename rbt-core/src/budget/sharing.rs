@@ -75,7 +75,8 @@ impl Activity {
         let now = self.ledger.holders.clock.fetch_add(bytes as u64, Relaxed) + bytes as u64;
         self.last_work.busy_until.store(now + self.ledger.limit as u64, Relaxed);
         self.last_work.thread.store(thread_number(), Relaxed);
-        self.ledger.is_on_first_thread();
+        self.ledger.headroom.note_work(bytes);
+        self.ledger.note_thread();
     }
 }
 
@@ -109,19 +110,20 @@ impl Ledger {
     }
 
     #[inline]
-    fn is_on_first_thread(&self) -> bool {
-        let (first, own) = (&self.holders.first_thread, thread_number());
-        if first.load(Relaxed) == 0 {
-            first.store(own, Relaxed);
+    fn note_thread(&self) {
+        if self.holders.first_thread.load(Relaxed) == 0 {
+            self.holders.first_thread.store(thread_number(), Relaxed);
         }
-        first.load(Relaxed) == own
     }
 
     /// Whether this is the first read on a thread other than the first.
     #[inline]
     pub fn meets_another_reader(&self) -> bool {
-        let has_met = &self.holders.has_other_readers;
-        !has_met.load(Relaxed) && !self.is_on_first_thread() && !has_met.swap(true, Relaxed)
+        self.note_thread();
+        let Holders { has_other_readers: has_met, first_thread, .. } = &self.holders;
+        !has_met.load(Relaxed)
+            && first_thread.load(Relaxed) != thread_number()
+            && !has_met.swap(true, Relaxed)
     }
 
     /// Whether one of the caller's threads may allocate what another has freed.
@@ -174,7 +176,7 @@ impl Ledger {
             (true, false) => 7,
             (true, true) => 5,
         };
-        self.limit / 16 * sixteenths
+        (self.limit / 16 * sixteenths).saturating_sub(self.headroom.bytes()).max(self.limit / 8)
     }
 
     /// What each of the busy ones can hold without being asked for any.
@@ -184,9 +186,10 @@ impl Ledger {
 
     /// Whether one that holds `bytes` should give them up unasked. The allocator keeps for each
     /// thread the most that it has had, and nobody else can reach one that is always at work.
+    /// Beside very long records, even one that is alone may hold too much.
     pub fn is_too_much_for_a_thread(&self, bytes: usize) -> bool {
-        let threads = self.holders.threads.load(Relaxed);
-        threads > 1 && bytes > self.at_ease() / threads
+        let threads = self.holders.threads.load(Relaxed).max(1);
+        (threads > 1 || self.headroom.bytes() > 0) && bytes > self.at_ease() / threads
     }
 
     /// Has the idle ones give up their memory, and then those that hold the most, until there is

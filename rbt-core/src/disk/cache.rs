@@ -16,7 +16,7 @@ use std::{
 
 use super::Chunk;
 use crate::{
-    budget::{Footprints, Ledger, Owner},
+    budget::{Footprints, Ledger, Owner, release_free_pages},
     sync::lock,
 };
 
@@ -171,6 +171,7 @@ impl Cache {
             return self.remove(class, key);
         }
         self.memory[class as usize].fetch_add(cost, Relaxed);
+        self.ledger.headroom.note_work(cost);
         self.trim();
         let owner = self.footprints.add(cost);
         if self.ledger.passes_between_threads() {
@@ -220,6 +221,20 @@ impl Cache {
 
     fn memory_from(&self, class: Class) -> usize {
         self.memory[class as usize..].iter().map(|memory| memory.load(Relaxed)).sum()
+    }
+
+    /// Comes before a key or a value of `len` bytes is copied. Returns whether that takes more room.
+    #[inline]
+    pub fn make_room_for(&self, len: usize) -> bool {
+        let has_grown = self.ledger.headroom.allow_for(len, self.ledger.limit());
+        if has_grown {
+            self.trim();
+        }
+        // The allocator seldom finds that what it has kept fits so long a record.
+        if has_grown || len > self.ledger.limit() / 32 {
+            release_free_pages();
+        }
+        has_grown
     }
 
     /// Drops entries until the cache is within what the budget leaves it.

@@ -127,6 +127,12 @@ impl Disk {
         span.verify(&bytes, part).map(|()| bytes)
     }
 
+    /// Reads a value that lies outside the runs.
+    pub fn read_large(&self, span: Span) -> Result<Vec<u8>> {
+        self.cache.make_room_for(span.len as usize);
+        self.read(span, Part::Block)
+    }
+
     /// Writes whole blocks. It waits, so no write is ever in flight while another thread syncs.
     pub fn write_at(&self, offset: u64, bytes: &[u8]) -> Result<()> {
         if !self.device.wants_alignment {

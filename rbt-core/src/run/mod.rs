@@ -37,8 +37,7 @@ pub(crate) use sieve::Sieve;
 pub(crate) use writer::{RunWriter, Style};
 
 use crate::{
-    Part, Result,
-    budget::release_free_pages,
+    Fault, Part, Result,
     disk::{Disk, Pen},
     message::{Action, Aliases, Combine, Format, Tally},
     record::{
@@ -79,18 +78,8 @@ impl Context {
     pub fn value_of<'a>(&self, record: Action<'a>) -> Result<Cow<'a, [u8]>> {
         match record.at_home() {
             Action::Put { value, .. } => Ok(value.into()),
-            Action::Large(span) => self.disk.read(span, Part::Block).map(Cow::from),
-            _ => Err(Part::Block.damaged(0, crate::Fault::Malformed)),
-        }
-    }
-
-    /// Has the cache give way to the copies of a long key that a call has for a moment.
-    pub fn make_room_for_key(&self, len: usize) {
-        let ledger = &self.disk.ledger;
-        if len > ledger.limit() / 128 {
-            let _copies = ledger.charge(4 * len);
-            self.disk.cache.trim();
-            release_free_pages();
+            Action::Large(span) => self.disk.read_large(span).map(Cow::from),
+            _ => Err(Part::Block.damaged(0, Fault::Malformed)),
         }
     }
 }

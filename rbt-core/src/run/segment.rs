@@ -199,8 +199,8 @@ impl Segment {
         Ok(block.into())
     }
 
-    /// As `block`, for one that every short scan of a wide range needs. It saves more reads than an
-    /// index of its size, so it is cached among those.
+    /// As `block`, for one that every short scan of a wide range needs. It saves more
+    /// reads than an index of its size, so it is cached among those.
     pub fn common_block(
         &self,
         disk: &Disk,
@@ -213,7 +213,9 @@ impl Segment {
             return Ok(cached.into());
         }
         let block = self.block(disk, (index, number), false, effort)?;
+        // A run can have some segments in memory and others not.
         if self.held.is_none() && disk.cache.would_keep_block(block.len()) {
+            disk.cache.remove(Class::Block, (index.chunk.serial, number as u64));
             disk.cache.insert(Class::Index, key, block.chunk.clone(), block.len());
         }
         Ok(block)

@@ -89,7 +89,7 @@ impl Run {
                         .next()
                         .filter(|extent| *extent == span.range())
                         .ok_or_else(|| damaged(Fault::Space))?;
-                    disk.read(span, Part::Block)?;
+                    disk.read_large(span)?;
                 }
                 check(message, drawn)?.map_or(Ok(()), |fault| Err(damaged(fault)))?;
                 tally.count(message, format.len(message));

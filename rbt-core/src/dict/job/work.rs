@@ -4,7 +4,7 @@ use std::{mem, sync::Arc};
 
 use super::{RawAnswer, Spool};
 use crate::{
-    Part, Result,
+    Result,
     budget::Charge,
     dict::Env,
     disk::{Pen, Purpose},
@@ -56,7 +56,7 @@ struct Folding<'a, S>(&'a mut Work, &'a mut S);
 
 impl<S: Sink> Effects for Folding<'_, S> {
     fn read_large(&mut self, span: Span) -> Result<Vec<u8>> {
-        self.0.pen.disk.read(span, Part::Block)
+        self.0.pen.disk.read_large(span)
     }
 
     fn drop_large(&mut self, span: Span) {
@@ -222,7 +222,7 @@ impl Work {
         if span.range().end <= limit || allowance == 0 {
             return Ok(span);
         }
-        let moved = self.pen.write(&self.pen.disk.read(span, Part::Block)?);
+        let moved = self.pen.write(&self.pen.disk.read_large(span)?);
         self.pen.drop_extent(span.range());
         // If it found no room further down, neither would the next.
         self.evacuation = match moved.range().end <= limit {

@@ -30,7 +30,7 @@ pub(crate) fn stored_key<'k>(
     key: &'k [u8],
     anchors: impl Anchors,
 ) -> Result<Option<Cow<'k, [u8]>>> {
-    context.make_room_for_key(key.len());
+    context.disk.cache.make_room_for(key.len());
     let aliases = &context.aliases;
     Ok(match aliases.alias(key, anchors)? {
         Spelling::Complete(alias) => Some(alias.into()),
@@ -73,7 +73,7 @@ impl<'a> LongKeys<'a> {
     #[inline(never)]
     pub(super) fn expand(self, alias: &[u8], enough: usize, key: &mut Vec<u8>) -> Result<()> {
         self.aliases().expand(alias, enough, key, self.anchors())?;
-        self.env.context.make_room_for_key(key.len());
+        self.env.context.disk.cache.make_room_for(key.len());
         Ok(())
     }
 
@@ -90,7 +90,7 @@ impl<'a> LongKeys<'a> {
 
     #[inline(never)]
     fn shorten(self, bound: &mut Vec<u8>) -> Result<()> {
-        self.env.context.make_room_for_key(bound.len());
+        self.env.context.disk.cache.make_room_for(bound.len());
         match self.aliases().spell(bound, self.anchors())? {
             Spelling::Complete(steps) => *bound = steps,
             Spelling::Vacant(slot) if self.aliases().may_be_whole(&slot) => {}

@@ -4,7 +4,7 @@ use std::{ops::ControlFlow, slice, sync::Arc};
 
 use super::ReadOnly;
 use crate::{
-    Part, Result,
+    Result,
     dict::{Env, version::Node},
     disk::FilterPlace,
     message::{Action, Fold, Format, Message},
@@ -180,7 +180,7 @@ impl Lookup {
             }
             Action::Large(span) => {
                 self.value = Vec::new();
-                self.value = context.disk.read(span, Part::Block)?;
+                self.value = context.disk.read_large(span)?;
                 Some(Hit { raised: 0 })
             }
             _ => None,

@@ -18,13 +18,13 @@ pub(super) use sampling::{Stratum, priority_of_rank};
 pub(super) use scan::{Scan, stretch};
 pub(super) use waste::Waste;
 
-use crate::{Part, Result, disk::Disk, message::Effects, store::Span};
+use crate::{Result, disk::Disk, message::Effects, store::Span};
 
 /// Lets a fold read large values, and has no other effect.
 pub(super) struct ReadOnly<'a>(pub &'a Disk);
 
 impl Effects for ReadOnly<'_> {
     fn read_large(&mut self, span: Span) -> Result<Vec<u8>> {
-        self.0.read(span, Part::Block)
+        self.0.read_large(span)
     }
 }

@@ -150,7 +150,7 @@ impl Scan {
             }) => Ok(Some((key, value))),
             Some(Message { key, action: Action::Large(span) }) => {
                 self.large = Vec::new();
-                self.large = env.context.disk.read(span, Part::Block)?;
+                self.large = env.context.disk.read_large(span)?;
                 Ok(Some((key, &self.large)))
             }
             _ => Err(Part::Block.damaged(0, Fault::Malformed)),

@@ -54,7 +54,7 @@ impl Writer {
         let Some(alias) = first.map(|(alias, _)| alias.to_vec()) else { return Ok(false) };
         let mut key = mem::take(&mut self.key);
         aliases.expand(&alias, usize::MAX, &mut key, self.anchors())?;
-        self.env().context.make_room_for_key(key.len());
+        self.trunk.make_room_for(key.len());
         self.key = key;
         Ok(true)
     }
@@ -66,7 +66,7 @@ impl Writer {
         let alone = self.inbox.take_last(layout, 2 * self.trunk.env.plan.inbox);
         let write = alone.entries.last().and_then(|entry| alone.message(layout, entry));
         let Some(Message { key, action }) = write else { return Ok(()) };
-        self.env().context.make_room_for_key(key.len());
+        self.trunk.make_room_for(alone.bytes.len());
         if action == Action::Delete {
             return self.delete_long(key);
         }

@@ -202,6 +202,7 @@ impl Writer {
         let (layout, mut pen) =
             (self.env().context.layout, Pen::new(self.trunk.disk(), Purpose::Job));
         if let Some(Message { action: Action::Put { value, .. }, .. }) = self.inbox.last(layout) {
+            self.trunk.make_room_for(value.len());
             let span = pen.write(value);
             pen.adopt()?;
             self.inbox.place_last(layout, span, 2 * self.trunk.env.plan.inbox);

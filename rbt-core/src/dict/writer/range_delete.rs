@@ -50,11 +50,11 @@ impl Writer {
         if self.trim(range.clone()).is_empty() {
             return Ok(());
         }
-        let ((root, pin), mut weights) = (self.version()?, Weights::default());
-        weights.add(&root, &KeyRange::default(), range, self.trunk.disk())?;
+        let (root, pin) = self.version()?;
+        let should_cut = self.trunk.is_worth_cutting(range)?;
         self.change(|writer| {
             writer.note_change(Changes::NoGrowth);
-            if weights.within < weights.at_ends {
+            if !should_cut {
                 return writer.delete_each(root, range);
             }
             drop((root, pin));
@@ -75,17 +75,17 @@ impl Writer {
     /// would otherwise go down, and have it all read once more.
     pub(super) fn cut_dead_ends(&mut self) -> Result<()> {
         let (env, root) = (self.env().clone(), &self.trunk.root);
-        let awaits_answers = root.subtree().newest_ticket >= self.trunk.first_ticket;
-        if !env.plan.may_have_dead_ends(root) || awaits_answers || env.context.disk.is_tight() {
+        if !env.plan.may_have_dead_ends(root)
+            || self.trunk.awaits_answers()
+            || env.context.disk.is_tight()
+        {
             return Ok(());
         }
         let KeyRange { lower, upper } = self.trim_to_anchors(&KeyRange::default());
         let before = KeyRange { lower: Vec::new(), upper: Some(lower) };
         let behind = upper.map(|lower| KeyRange { lower, upper: None });
         for end in [before].into_iter().chain(behind).filter(|end| !end.is_empty()) {
-            let mut weights = Weights::default();
-            weights.add(&self.trunk.root, &KeyRange::default(), &end, &env.context.disk)?;
-            if weights.within > weights.at_ends {
+            if self.trunk.is_worth_cutting(&end)? {
                 self.trunk.cut(&end)?;
                 self.journal.abandon();
             }
@@ -174,9 +174,20 @@ impl Weights {
 }
 
 impl Trunk {
+    fn awaits_answers(&self) -> bool {
+        self.root.subtree().newest_ticket >= self.first_ticket
+    }
+
+    /// Whether `range` holds at least as much as a cut would rewrite.
+    fn is_worth_cutting(&self, range: &KeyRange) -> Result<bool> {
+        let mut weights = Weights::default();
+        weights.add(&self.root, &KeyRange::default(), range, self.disk())?;
+        Ok(weights.within >= weights.at_ends.max(1))
+    }
+
     fn cut(&mut self, range: &KeyRange) -> Result<()> {
         // A search must see what was there when it was made.
-        if self.root.subtree().newest_ticket >= self.first_ticket {
+        if self.awaits_answers() {
             self.reach(Goal::Answers)?;
         }
         self.quiesce()?;

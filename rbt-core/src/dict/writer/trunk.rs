@@ -76,6 +76,13 @@ impl Trunk {
         self.env.waste.bell.store(true, Relaxed);
     }
 
+    /// For a key or a value that is being written. The next call sees whether the root must give way too.
+    pub fn make_room_for(&self, len: usize) {
+        if self.disk().cache.make_room_for(len) {
+            self.ring();
+        }
+    }
+
     pub fn ring_if_due(&self) {
         if self.env.plan.due(&self.root, true, self.disk().is_tight()).is_some() {
             self.ring();

@@ -1,0 +1,45 @@
+//! Room for the copies of a very long record, which a call has for a moment and nobody counts.
+//!
+//! What the cache gives up at such a call comes too late, and in pieces too small. So the room stays
+//! free until such records have stopped coming.
+
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
+/// The caller's, the encoded one, the one read from the file, and two that the allocator has not reused.
+const COPIES: usize = 5;
+/// A record is very long from one part in this many of the budget.
+const LONG_ONE_IN: usize = 128;
+/// The budgets' worth of other work after which the room is used again.
+const PATIENCE: usize = 16;
+
+#[derive(Default)]
+pub(crate) struct Headroom {
+    bytes: AtomicUsize,
+    work_left: AtomicUsize,
+}
+
+impl Headroom {
+    #[inline]
+    pub fn bytes(&self) -> usize {
+        self.bytes.load(Relaxed)
+    }
+
+    /// For a record of `len` bytes. Returns whether the room has grown.
+    #[inline]
+    pub fn allow_for(&self, len: usize, budget: usize) -> bool {
+        if len <= budget / LONG_ONE_IN {
+            return false;
+        }
+        self.work_left.store(budget.saturating_mul(PATIENCE), Relaxed);
+        let wanted = COPIES * len.min(budget / 8);
+        self.bytes.fetch_max(wanted, Relaxed) < wanted
+    }
+
+    #[inline]
+    pub fn note_work(&self, bytes: usize) {
+        let less = |left: usize| left.checked_sub(bytes);
+        if self.bytes() > 0 && self.work_left.fetch_update(Relaxed, Relaxed, less).is_err() {
+            self.bytes.store(0, Relaxed);
+        }
+    }
+}
