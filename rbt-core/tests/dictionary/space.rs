@@ -182,3 +182,18 @@ fn a_crash_while_compacting_in_place_loses_nothing() {
         assert!(contents(&mut tree) == expected, "change {moment}");
     }
 }
+
+/// So many that the list of where they lie is on disk too.
+#[test]
+fn answers_that_nobody_takes_give_their_space_back_with_their_handle() {
+    let disk = MemoryBackend::new();
+    let store = rbt_core::Store::open(disk.clone(), crate::setup::tiny(0)).unwrap();
+    let sizes = [(); 3].map(|()| {
+        let mut tree = store.tree::<u64, u64>("asked").unwrap();
+        (0..40_000).for_each(|key| _ = tree.search(&key).unwrap());
+        tree.flush().unwrap();
+        assert_eq!(tree.answers().take(9000).count(), 9000);
+        disk.to_vec().len()
+    });
+    assert!(sizes[0] > 40_000 * 16 && sizes[2] < sizes[0] / 4 * 5, "{sizes:?}");
+}

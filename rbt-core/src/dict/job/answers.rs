@@ -4,10 +4,13 @@
 use std::{collections::VecDeque, mem, sync::Arc};
 
 use crate::{
-    Part, Result,
+    Fault, Part, Result,
     dict::Env,
     disk::{Disk, Pen, Purpose},
-    record::{Layout, wire::Reader},
+    record::{
+        Layout,
+        wire::{Reader, put_varint},
+    },
     store::Span,
 };
 
@@ -18,7 +21,10 @@ pub(crate) struct RawAnswer<'a> {
     pub value: Option<&'a [u8]>,
 }
 
-/// Answers leave from `reading`, then `spilled`, then `filling`.
+/// With more spans than this in memory, they are spilled too, as a list.
+const MOST_SPANS: usize = 256;
+
+/// Answers leave from `reading`, then `spilled`, then `lists`, then `filling`.
 pub(crate) struct Spool {
     disk: Arc<Disk>,
     layout: Layout,
@@ -26,13 +32,15 @@ pub(crate) struct Spool {
     reading: Vec<u8>,
     position: usize,
     spilled: VecDeque<Span>,
+    /// Each has the spans of some spilled answers, and those of older lists.
+    lists: Vec<Span>,
     filling: Vec<u8>,
 }
 
 impl Spool {
     pub fn new(env: &Env) -> Self {
         let (disk, layout) = (env.context.disk.clone(), env.context.layout);
-        let (reading, spilled, filling) = Default::default();
+        let (reading, spilled, lists, filling) = Default::default();
         Self {
             disk,
             layout,
@@ -40,6 +48,7 @@ impl Spool {
             reading,
             position: 0,
             spilled,
+            lists,
             filling,
         }
     }
@@ -55,7 +64,11 @@ impl Spool {
     }
 
     pub fn memory(&self) -> usize {
-        self.filling.capacity() + self.reading.capacity() + size_of::<Span>() * self.spilled.len()
+        self.filling.capacity() + self.reading.capacity() + size_of::<Span>() * self.spans()
+    }
+
+    fn spans(&self) -> usize {
+        self.spilled.len() + self.lists.len()
     }
 
     #[inline]
@@ -75,12 +88,44 @@ impl Spool {
         self.filling.shrink_to(2 * self.chunk);
         pen.into_lease()?.keep();
         self.spilled.push_back(span);
+        self.spill_spans_if_many()
+    }
+
+    fn spill_spans_if_many(&mut self) -> Result<()> {
+        if self.spans() > MOST_SPANS {
+            let (mut pen, mut list) = (Pen::new(&self.disk, Purpose::Job), Vec::new());
+            for spans in [self.spilled.make_contiguous(), &mut self.lists] {
+                put_varint(&mut list, spans.len() as u64);
+                spans.iter().for_each(|span| span.encode(&mut list));
+            }
+            let span = pen.write(&list);
+            pen.into_lease()?.keep();
+            (self.spilled, self.lists) = (VecDeque::new(), vec![span]);
+        }
+        Ok(())
+    }
+
+    /// Reads the newest lists, until there is a span of answers or no list.
+    fn unlist(&mut self) -> Result<()> {
+        while let Some(&span) = self.lists.last().filter(|_| self.spilled.is_empty()) {
+            let both = |reader: &mut Reader| {
+                Some((reader.list(Span::decode)?, reader.list(Span::decode)?))
+            };
+            let (spilled, lists) = Reader::whole(&self.disk.read(span, Part::Block)?, both)
+                .ok_or_else(|| Part::Block.damaged(span.offset, Fault::Malformed))?;
+            self.lists.pop();
+            self.lists.extend(lists);
+            self.spilled = spilled.into();
+            self.disk.give_back(span.range());
+        }
         Ok(())
     }
 
     /// Takes over the answers of a job.
     pub fn absorb(&mut self, other: &mut Self) -> Result<()> {
         self.spilled.append(&mut other.spilled);
+        self.lists.append(&mut other.lists);
+        self.spill_spans_if_many()?;
         if self.filling.is_empty() {
             mem::swap(&mut self.filling, &mut other.filling);
         }
@@ -91,7 +136,7 @@ impl Spool {
     #[inline]
     pub fn pop(&mut self) -> Result<Option<RawAnswer<'_>>> {
         if self.position == self.reading.len() {
-            if self.spilled.is_empty() && self.filling.is_empty() {
+            if self.spans() == 0 && self.filling.is_empty() {
                 return Ok(None);
             }
             self.turn_over()?;
@@ -107,9 +152,10 @@ impl Spool {
     }
 
     fn turn_over(&mut self) -> Result<()> {
+        self.unlist()?;
         if let Some(&span) = self.spilled.front() {
             (self.reading, self.position) = (Vec::new(), 0);
-            self.reading = self.disk.read(span, Part::Block)?;
+            self.reading = self.disk.read_large(span)?;
             self.spilled.pop_front();
             self.disk.give_back(span.range());
         } else {
@@ -123,6 +169,9 @@ impl Spool {
 
 impl Drop for Spool {
     fn drop(&mut self) {
-        self.spilled.iter().for_each(|span| self.disk.give_back(span.range()));
+        // What a list that cannot be read has is free again when the store is next opened.
+        while self.unlist().is_ok() && !self.spilled.is_empty() {
+            self.spilled.drain(..).for_each(|span| self.disk.give_back(span.range()));
+        }
     }
 }
