@@ -41,7 +41,7 @@ struct Cli {
     /// Only these backends of rbt
     #[arg(long, value_delimiter = ',', value_parser = ["file", "mmap", "uring"])]
     backend: Vec<String>,
-    /// Runs of each contender [default: 1]
+    /// Runs of each contender [default: 3 with --full, else 1]
     #[arg(long, value_parser = clap::value_parser!(u8).range(1..))]
     rounds: Option<u8>,
     /// A trace for the `schemes` workload: a big-endian 32-bit key for each read
@@ -121,7 +121,7 @@ fn main() -> Result<()> {
     let mut runner = Runner {
         programs,
         scratch: scratch.path().into(),
-        rounds: cli.rounds.unwrap_or(1).into(),
+        rounds: cli.rounds.unwrap_or(if cli.full { 3 } else { 1 }).into(),
         skipped,
         input: None,
     };

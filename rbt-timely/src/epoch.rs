@@ -9,7 +9,14 @@ use std::{
 use rbt_core::{Codec, Key, Store, Tree};
 use timely::dataflow::{Scope, StreamVec};
 
-use crate::{Error, Result, pace::Window};
+use crate::{Error, Result, checkpoint::IDENTITY_TREE, pace::Window};
+
+const SCRATCH_PREFIX: &str = "rbt-timely scratch ";
+
+/// Whether a tree is this crate's, and not the job's.
+pub(crate) fn is_own_tree(name: &str) -> bool {
+    name == IDENTITY_TREE || name.starts_with(SCRATCH_PREFIX)
+}
 
 /// A Timely stream of an epoch. The timestamp of its records is the epoch's number.
 pub type Stream<'scope, D> = StreamVec<'scope, u64, D>;
@@ -100,5 +107,5 @@ impl Shared {
 }
 
 fn scratch_name(number: usize) -> String {
-    format!("rbt-timely scratch {number}")
+    format!("{SCRATCH_PREFIX}{number}")
 }

@@ -10,17 +10,18 @@ use xshell::{Shell, cmd};
 
 pub fn run(shell: &Shell) -> Result<()> {
     let longer = [
-        ("RBT_MODEL_SEEDS", "120"),
+        ("RBT_MODEL_SEEDS", "240"),
         ("RBT_MIX_SEEDS", "40"),
         ("RBT_CRASHES", "1000000"),
         ("RBT_MODEL_STEPS", "600000"),
         ("RBT_SEEDS", "60"),
         ("RBT_CRASH_SEEDS", "16"),
-        ("RBT_ERROR_SEEDS", "4"),
+        ("RBT_ERROR_SEEDS", "6"),
         ("RBT_STRIDE", "1"),
         ("RBT_SCHEDULES", "5000"),
         ("RBT_FUZZ_ROUNDS", "100000"),
         ("RBT_COMMAND_ROUNDS", "600"),
+        ("RBT_ROWS", "3000000"),
         ("RBT_MEMORY_MIB", "64"),
     ];
     cmd!(shell, "cargo test --workspace --tests").envs(longer).run()?;

@@ -16,7 +16,7 @@ fn the_budget_fits_resource_limits() {
     let shell = Shell::new();
     shell.write("in", rows(1_200_000));
     shell.ok("sort in >expected");
-    for limit in ["-v 50000", "-d 40000"] {
+    for limit in ["-v 50000", "-v 100000", "-d 40000"] {
         shell
             .ok(&format!("(ulimit {limit}; rbt sort --parallel 16 in -o out) && cmp out expected"));
         shell.ok(&format!(

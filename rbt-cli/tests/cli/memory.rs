@@ -26,7 +26,7 @@ fn peak_mib(shell: &Shell, command: &str, output_len: usize) -> f64 {
 
 #[test]
 fn the_budget_holds_while_sorting_loading_searching_and_scanning() {
-    let (shell, input) = (Shell::new(), rows(1_200_000));
+    let (shell, input) = (Shell::new(), rows(crate::effort("RBT_ROWS", 1_200_000) as _));
     shell.write("in", &input);
     shell.ok("(sed 's/^/put\t/' in; cut -f1 in | sed 's/^/get\t/') >script");
     for budget in [1, 16] {

@@ -91,7 +91,7 @@ fn apply_answers_in_request_order_lazily_or_not() {
 fn a_killed_load_leaves_a_whole_number_of_commits() {
     let (shell, input) = (Shell::new(), rows(400_000));
     let mut kept = Vec::new();
-    for round in (0..12).step_by(3) {
+    for round in (0..12).step_by(crate::effort("RBT_STRIDE", 3)) {
         shell.ok("rm -f s; rbt load s");
         let backend = ["file", "mmap"][round % 2];
         let script = format!("exec rbt load s -S 1M --commit-every 7000 --backend {backend}");

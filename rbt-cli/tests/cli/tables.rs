@@ -89,7 +89,8 @@ fn what_scan_prints_as_csv_loads_back_the_same() {
     let pieces =
         ["61", "31", "20", "2c", "3b", "09", "22", "0a", "0d", "fffe", "efbbbf", "7365703d"];
     let mut printed = 0;
-    for round in 0..crate::effort("RBT_COMMAND_ROUNDS", 200) / 4 {
+    let rounds = crate::effort("RBT_COMMAND_ROUNDS", 200) / 4;
+    for round in 0..rounds {
         let mut field = || -> String {
             (0..rng.random_range(0..5)).map(|_| *pieces.choose(&mut rng).unwrap()).collect()
         };
@@ -107,5 +108,5 @@ fn what_scan_prints_as_csv_loads_back_the_same() {
             shell.fails("rbt scan s --csv", "cannot be shown as CSV; use --hex");
         }
     }
-    assert!(printed > 30, "{printed}");
+    assert!(3 * printed > 2 * rounds, "{printed}");
 }

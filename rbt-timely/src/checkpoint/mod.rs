@@ -17,7 +17,7 @@ pub(crate) use verdict::{Start, decide};
 use crate::{Error, Options, Result};
 
 /// The tree whose one entry is an `Identity`. Its number stands for the routing hash too.
-const IDENTITY_TREE: &str = "rbt-timely identity 1";
+pub(crate) const IDENTITY_TREE: &str = "rbt-timely identity 1";
 const SAVEPOINT_PREFIX: &str = "rbt-timely epoch ";
 /// A smaller store keeps an old savepoint's blocks for one more epoch, and so halves its syncs.
 const WORTH_A_COMMIT: u64 = 64 << 20;

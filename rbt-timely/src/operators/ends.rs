@@ -5,7 +5,7 @@ use std::iter;
 use rbt_core::{Codec, Key, Snapshot, Tree};
 use timely::dataflow::{channels::pact::Pipeline, operators::Operator};
 
-use crate::{Epoch, Result, Stream, pace::take_batch};
+use crate::{Epoch, Result, Stream, epoch::is_own_tree, pace::take_batch};
 
 /// A scan borrows its snapshot, so it is begun anew for each page. That costs a seek in every run.
 const BATCHES_IN_PAGE: usize = 4;
@@ -61,7 +61,7 @@ impl<'scope> Epoch<'scope> {
     pub(super) fn last_commit<K: Key, V: Codec>(&self, tree: &str) -> Result<Snapshot<K, V>> {
         self.shared.store.snapshot()?.tree(tree).map_err(|mut error| {
             if let rbt_core::Error::NoSuchName { known, .. } = &mut error {
-                known.retain(|name| !name.starts_with("rbt-timely "));
+                known.retain(|name| !is_own_tree(name));
             }
             error.into()
         })
