@@ -104,7 +104,7 @@ fn foreign_files_are_refused_by_name_and_left_alone() {
     // A newer writer that crashed may have left its version, or a feature bit, in one copy only.
     for (field, slot) in [(8, 0), (8, 4096), (16, 0)] {
         let mut newer = bytes.clone();
-        newer[slot + field] += 2;
+        newer[slot + field] += 4;
         let checksum = crc32fast::hash(&newer[slot..slot + 4092]);
         newer[slot + 4092..slot + 4096].copy_from_slice(&checksum.to_le_bytes());
         assert!(matches!(refusal(newer), Error::NewerFormat { .. }));

@@ -4,11 +4,7 @@ use std::{collections::BTreeMap, fmt::Write};
 
 use rbt_core::{MemoryBackend, Options, Store, StoreInfo, Tree, merge::Append};
 
-use crate::setup::{contents, scatter, tiny};
-
-fn fixture(name: &str) -> MemoryBackend {
-    std::fs::read(format!("{}/tests/fixtures/{name}", env!("CARGO_MANIFEST_DIR"))).unwrap().into()
-}
+use crate::setup::{contents, fixture, save_fixture, scatter, tiny};
 
 /// The history of the fixture: it ends with puts, deletes, searches and promotions pending.
 fn history(tree: &mut Tree<String, Vec<u8>>) -> BTreeMap<String, Vec<u8>> {
@@ -104,9 +100,7 @@ fn write_the_fixtures_of_this_version() {
     for (compress, suffix) in [(false, ""), (true, "-compressed")] {
         let mut disk = MemoryBackend::new();
         history_of_a_store(&Store::open(disk.clone(), tiny(3).compress(compress)).unwrap());
-        let version = StoreInfo::read(&mut disk).unwrap().unwrap().format_version;
-        let file = std::fs::File::create_new(format!("tests/fixtures/v{version}{suffix}.rbt"));
-        std::io::Write::write_all(&mut file.unwrap(), &disk.to_vec()).unwrap();
+        save_fixture(&mut disk, suffix);
     }
 }
 

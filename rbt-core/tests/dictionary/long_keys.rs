@@ -1,23 +1,16 @@
 //! Keys that are stored by their aliases keep every promise that short ones have.
 
-use std::{collections::BTreeMap, fs};
+use std::collections::BTreeMap;
 
-use rbt_core::{IoBackend, MemoryBackend, Options, Result, Tree};
+use rbt_core::{MemoryBackend, Options, Result, Tree};
 use rbt_io::{FaultyBackend, Loss};
 
-use crate::setup::{contents, long_key, moved, noise, scatter};
+use crate::setup::{contents, fixture, long_key, moved, noise, save_fixture, scatter};
 
 type Numbers = Tree<Vec<u8>, u64>;
 
 fn small_blocks() -> Options {
     Options::default().memory(1 << 20).block_size(64).node_size(32 << 10).threads(1).seed(1)
-}
-
-fn fixture(name: &str) -> MemoryBackend {
-    let path = format!("{}/tests/fixtures/{name}.rbt", env!("CARGO_MANIFEST_DIR"));
-    let mut disk = MemoryBackend::new();
-    disk.write_at(0, &fs::read(path).unwrap()).unwrap();
-    disk
 }
 
 fn compacted<K: rbt_core::Key>(tree: &mut Tree<K, u64>, options: Options) -> Result<MemoryBackend> {
@@ -166,10 +159,28 @@ fn a_crash_at_any_write_leaves_keys_with_their_anchors() -> Result<()> {
     Ok(())
 }
 
-/// The fixture has `long_key(0..40)`, written by release 0.1.0.
 #[test]
 fn whole_keys_of_format_1_live_beside_new_ones() -> Result<()> {
-    let disk = fixture("v1-long-keys");
+    change_the_first_forty(fixture("v1-long-keys.rbt"))
+}
+
+#[test]
+fn aliases_of_format_2_live_beside_new_ones() -> Result<()> {
+    change_the_first_forty(fixture("v2-long-keys.rbt"))
+}
+
+#[test]
+#[ignore = "run once for each new format version, to make its fixture"]
+fn write_the_fixture_of_this_version() -> Result<()> {
+    let mut disk = MemoryBackend::new();
+    let mut tree = Numbers::open(disk.clone(), small_blocks())?;
+    (0..40).try_for_each(|number| tree.insert(&long_key(number), &number))?;
+    tree.commit()?;
+    save_fixture(&mut disk, "-long-keys");
+    Ok(())
+}
+
+fn change_the_first_forty(disk: MemoryBackend) -> Result<()> {
     let mut model: BTreeMap<_, _> = (0..40).map(|number| (long_key(number), number)).collect();
     for step in 0..240 {
         let mut tree = Numbers::open(disk.clone(), Options::default().threads(1))?;
@@ -205,7 +216,7 @@ fn whole_keys_of_format_1_live_beside_new_ones() -> Result<()> {
 fn keys_of_a_great_fixed_width_open_in_both_formats() -> Result<()> {
     type Wide = Tree<[u64; 2100], u64>;
     let key = |number: u64| std::array::from_fn(|at| if at == 2099 { number } else { 3 });
-    let mut old = Wide::open(fixture("v1-wide-keys"), Options::default())?;
+    let mut old = Wide::open(fixture("v1-wide-keys.rbt"), Options::default())?;
     old.insert(&key(2), &2)?;
     let mut new = Wide::open(compacted(&mut old, Options::default())?, Options::default())?;
     for tree in [&mut old, &mut new] {

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use rbt_adapt::{Bitner, Decay, Seidel};
-use rbt_core::{Codec, Key, Options, Tree, merge::Merge};
+use rbt_core::{Codec, Key, MemoryBackend, Options, StoreInfo, Tree, merge::Merge};
 
 /// Parameters that make a deep tree of a few thousand records. The seed picks them, and one of
 /// the four schemes.
@@ -97,6 +97,17 @@ pub fn scatter(number: u64) -> u64 {
 
 pub fn contents<K: Key + Ord, V: Codec>(tree: &mut Tree<K, V>) -> BTreeMap<K, V> {
     tree.iter().map(Result::unwrap).collect()
+}
+
+pub fn fixture(name: &str) -> MemoryBackend {
+    std::fs::read(format!("{}/tests/fixtures/{name}", env!("CARGO_MANIFEST_DIR"))).unwrap().into()
+}
+
+/// Under the name of its format version. It never replaces one.
+pub fn save_fixture(disk: &mut MemoryBackend, suffix: &str) {
+    let version = StoreInfo::read(disk).unwrap().unwrap().format_version;
+    let file = std::fs::File::create_new(format!("tests/fixtures/v{version}{suffix}.rbt"));
+    std::io::Write::write_all(&mut file.unwrap(), &disk.to_vec()).unwrap();
 }
 
 /// The count in the environment variable `name`, for longer runs.

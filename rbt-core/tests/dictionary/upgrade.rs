@@ -1,11 +1,14 @@
 //! Stores of format 1 take on every feature of format 2, with the power cut at each write.
 
-use std::{collections::BTreeMap, fs};
+use std::collections::BTreeMap;
 
 use rbt_core::{Encoded, IoBackend, MemoryBackend, Options, Result, Store, StoreInfo, merge::Max};
 use rbt_io::{FaultyBackend, Loss};
 
-const FIXTURES: [&str; 5] = ["v1", "v1-deep", "v1-raised", "v1-compacted", "v1-small-commits"];
+use crate::setup::fixture;
+
+const FIXTURES: [&str; 6] =
+    ["v1-long-keys", "v1", "v1-deep", "v1-raised", "v1-compacted", "v1-small-commits"];
 
 /// The entries of each tree, and the savepoints.
 type Contents = (BTreeMap<String, Vec<(Encoded, Encoded)>>, Vec<String>);
@@ -63,8 +66,7 @@ fn upgrade(disk: &FaultyBackend) -> Result<Vec<(usize, Contents)>> {
 #[test]
 fn an_upgrade_with_every_feature_survives_a_crash_at_each_write() -> Result<()> {
     for name in FIXTURES {
-        let bytes =
-            fs::read(format!("{}/tests/fixtures/{name}.rbt", env!("CARGO_MANIFEST_DIR"))).unwrap();
+        let bytes = fixture(&format!("{name}.rbt")).to_vec();
         let mut disk = FaultyBackend::new();
         disk.write_at(0, &bytes).and_then(|()| disk.sync()).unwrap();
         let commits = upgrade(&disk)?;

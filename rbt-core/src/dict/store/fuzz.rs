@@ -35,6 +35,9 @@ pub fn specimens() -> Result<Vec<Vec<u8>>> {
                 4 => numbers.insert(&number, &step),
                 _ => texts.insert(&key, &value),
             }?;
+            if step % 150 == 50 {
+                texts.insert(&format!("{}{key}", "long ".repeat(420)), &value)?;
+            }
             if step == 40 {
                 store.savepoint("early")?;
             }
