@@ -113,7 +113,7 @@ impl Drop for HeldFile {
 
 /// Whether `path` leads to `file`; `None` if it leads nowhere.
 pub(crate) fn is_at(file: &File, path: &Path) -> Option<bool> {
-    identity::is_at(file, path).ok()
+    if os::is_quickly_found_at(file, path) { Some(true) } else { identity::is_at(file, path).ok() }
 }
 
 #[cfg(unix)]

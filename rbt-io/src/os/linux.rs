@@ -95,6 +95,14 @@ pub(crate) fn link_to(file: &File) -> Option<PathBuf> {
     Some(PathBuf::from(format!("/proc/self/fd/{}", file.as_raw_fd()))).filter(|link| link.exists())
 }
 
+/// Whether `path` leads to `file`, if that can be told without asking for their times. Once those
+/// have been asked for, the next write gives the file new ones, and its sync takes half as long again.
+pub(crate) fn is_quickly_found_at(file: &File, path: &Path) -> bool {
+    let identity = |stat: fs::Statx| (stat.stx_dev_major, stat.stx_dev_minor, stat.stx_ino);
+    let own = fs::statx(file, "", AtFlags::EMPTY_PATH, StatxFlags::INO).map(identity);
+    own.is_ok() && own == fs::statx(fs::CWD, path, AtFlags::empty(), StatxFlags::INO).map(identity)
+}
+
 pub(crate) fn path_of(file: &File) -> Option<PathBuf> {
     link_to(file)?.read_link().ok()
 }

@@ -67,6 +67,10 @@ pub(crate) fn link_to(_: &File) -> Option<PathBuf> {
     None
 }
 
+pub(crate) fn is_quickly_found_at(_: &File, _: &Path) -> bool {
+    false
+}
+
 pub(crate) fn path_of(_: &File) -> Option<PathBuf> {
     None
 }
