@@ -5,17 +5,17 @@
 
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
+use super::Countdown;
+
 /// The caller's, the encoded one, the one read from the file, and two that the allocator has not reused.
 const COPIES: usize = 5;
 /// A record is very long from one part in this many of the budget.
 const LONG_ONE_IN: usize = 128;
-/// The budgets' worth of other work after which the room is used again.
-const PATIENCE: usize = 16;
 
 #[derive(Default)]
-pub(crate) struct Headroom {
+pub(super) struct Headroom {
     bytes: AtomicUsize,
-    work_left: AtomicUsize,
+    lately: Countdown,
 }
 
 impl Headroom {
@@ -30,15 +30,14 @@ impl Headroom {
         if len <= budget / LONG_ONE_IN {
             return false;
         }
-        self.work_left.store(budget.saturating_mul(PATIENCE), Relaxed);
+        self.lately.restart(budget);
         let wanted = COPIES * len.min(budget / 8);
         self.bytes.fetch_max(wanted, Relaxed) < wanted
     }
 
     #[inline]
     pub fn note_work(&self, bytes: usize) {
-        let less = |left: usize| left.checked_sub(bytes);
-        if self.bytes() > 0 && self.work_left.fetch_update(Relaxed, Relaxed, less).is_err() {
+        if self.lately.count(bytes) {
             self.bytes.store(0, Relaxed);
         }
     }

@@ -1,6 +1,7 @@
 //! A memory budget, and the account of what is held under it.
 
 mod allocator;
+mod countdown;
 mod footprints;
 mod headroom;
 mod sharing;
@@ -19,7 +20,7 @@ pub(crate) use footprints::{Footprints, Owner};
 pub(crate) use sharing::{Activity, Holder};
 pub(crate) use turn::Turn;
 
-use self::{headroom::Headroom, sharing::Holders, turn::Turns};
+use self::{countdown::Countdown, headroom::Headroom, sharing::Holders, turn::Turns};
 use crate::{disk::Cache, options::cap_memory, pool::Headcount};
 
 /// One memory budget for any number of stores, scratch queues and sorters. Clones are the same budget.
@@ -63,10 +64,11 @@ pub(crate) struct Ledger {
     planned: AtomicUsize,
     /// Set once a job has run on another thread. What that frees stays with its thread.
     pub has_other_threads: AtomicBool,
-    /// Without one the charges stand still, and the cache need not leave them room to grow.
-    pub has_writer: AtomicBool,
+    /// Runs out when nobody has written for long. The charges then stand still, and the cache need
+    /// not leave them room to grow.
+    writing: Countdown,
     pub busy_threads: Headcount,
-    pub headroom: Headroom,
+    headroom: Headroom,
     holders: Holders,
     turns: Turns,
 }
@@ -79,14 +81,14 @@ pub(crate) struct Charge {
 
 impl Ledger {
     pub fn new(limit: usize) -> Arc<Self> {
-        let (charged, planned, has_other_threads, has_writer, busy_threads, holders, turns) =
+        let (charged, planned, has_other_threads, writing, busy_threads, holders, turns) =
             Default::default();
         Arc::new(Self {
             limit,
             charged,
             planned,
             has_other_threads,
-            has_writer,
+            writing,
             busy_threads,
             headroom: Headroom::default(),
             holders,
@@ -118,11 +120,24 @@ impl Ledger {
         let (charged, planned) = (self.charged(), self.planned.load(Relaxed));
         // The holes in so small a heap come to little, and its cache has nothing to spare.
         let step =
-            if self.limit < 4 << 20 || !self.has_writer.load(Relaxed) { 0 } else { self.limit / 8 };
+            if self.limit < 4 << 20 || !self.writing.is_running() { 0 } else { self.limit / 8 };
         if charged > planned || charged + 2 * step < planned {
             self.planned.store(charged + step.min(charged), Relaxed);
         }
         charged > planned && step > 0
+    }
+
+    /// The cache has taken in `bytes`.
+    #[inline]
+    pub fn note_read(&self, bytes: usize) {
+        self.writing.count(bytes);
+        self.headroom.note_work(bytes);
+    }
+
+    /// For the copies of a record of `len` bytes. Returns whether that takes more room.
+    #[inline]
+    pub fn allow_for(&self, len: usize) -> bool {
+        self.headroom.allow_for(len, self.limit)
     }
 
     pub fn charge(self: &Arc<Self>, bytes: usize) -> Charge {

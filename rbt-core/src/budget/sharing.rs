@@ -71,7 +71,7 @@ impl Activity {
     }
 
     pub fn note_work(&self, bytes: usize) {
-        self.ledger.has_writer.store(true, Relaxed);
+        self.ledger.writing.restart(self.ledger.limit);
         let now = self.ledger.holders.clock.fetch_add(bytes as u64, Relaxed) + bytes as u64;
         self.last_work.busy_until.store(now + self.ledger.limit as u64, Relaxed);
         self.last_work.thread.store(thread_number(), Relaxed);

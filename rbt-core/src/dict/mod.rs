@@ -25,11 +25,12 @@ pub use store::fuzz;
 pub use store::{Kind, NodeInfo, StoreInfo, TreeInfo, Verified};
 
 use self::{policy::Plan, read::Waste};
-use crate::run::Context;
+use crate::{pool::Workers, run::Context};
 
 /// What a tree's writer, its jobs and its snapshots have in common.
 pub(crate) struct Env {
     pub context: Context,
     pub plan: Plan,
     pub waste: Waste,
+    pub workers: Workers,
 }

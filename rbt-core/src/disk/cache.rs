@@ -171,7 +171,7 @@ impl Cache {
             return self.remove(class, key);
         }
         self.memory[class as usize].fetch_add(cost, Relaxed);
-        self.ledger.headroom.note_work(cost);
+        self.ledger.note_read(cost);
         self.trim();
         let owner = self.footprints.add(cost);
         if self.ledger.passes_between_threads() {
@@ -226,7 +226,7 @@ impl Cache {
     /// Comes before a key or a value of `len` bytes is copied. Returns whether that takes more room.
     #[inline]
     pub fn make_room_for(&self, len: usize) -> bool {
-        let has_grown = self.ledger.headroom.allow_for(len, self.ledger.limit());
+        let has_grown = self.ledger.allow_for(len);
         if has_grown {
             self.trim();
         }

@@ -11,6 +11,9 @@ use crate::{
     },
 };
 
+/// A block of fixed-width messages is first searched in so many parts.
+const PARTS: usize = 8;
+
 /// Appends `key`, which follows `last`, and makes it the last.
 #[inline(always)]
 pub(super) fn put_coded_key(out: &mut Vec<u8>, last: &mut Vec<u8>, shared: usize, key: &[u8]) {
@@ -50,9 +53,16 @@ impl<'a> BlockReader<'a, '_> {
 /// In a block of messages of one `width`, the number whose keys are below `key`.
 #[inline]
 pub(super) fn count_below(block: &[u8], width: usize, key_len: usize, key: &[u8]) -> usize {
-    super::warm(block);
     let (mut low, mut count) = (0, block.len() / width);
     let is_below = |at: usize| compare(&block[at * width..][..key_len], key).is_lt();
+    // The block is seldom in the processor's cache. These reads, and then those of the part that
+    // they choose, do not wait for one another.
+    if let part @ 2.. = count / PARTS {
+        let passed: usize = (1..PARTS).map(|end| usize::from(is_below(end * part - 1))).sum();
+        low = passed * part;
+        count = if passed + 1 == PARTS { count - low } else { part };
+    }
+    super::warm(&block[low * width..][..count * width]);
     while count > 1 {
         let half = count / 2;
         low += std::hint::select_unpredictable(is_below(low + half - 1), half, 0);

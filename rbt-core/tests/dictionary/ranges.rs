@@ -89,3 +89,40 @@ fn empty_and_backward_ranges_delete_nothing() {
     tree.delete_range(..="a").unwrap();
     assert!(contents(&mut tree).into_keys().eq(["a\0", "b"]));
 }
+
+/// Under this budget, they are merged on another thread once they have gone some way.
+#[test]
+fn long_scans_give_every_entry_from_both_ends_and_stop_at_damage() {
+    let options = || Options::default().memory(16 << 20).node_size(256 << 10).threads(2);
+    let (disk, count) = (MemoryBackend::new(), 60_000);
+    let value = |key: u64| vec![key as u8; if key.is_multiple_of(5000) { 20_000 } else { 100 }];
+    let mut tree = Tree::<u64, Vec<u8>>::open(disk.clone(), options()).unwrap();
+    let keys = (0..count).map(|index| index * 7919 % count);
+    keys.for_each(|key| tree.insert(&key, &value(key)).unwrap());
+    (0..count).step_by(3).for_each(|key| tree.delete(&key).unwrap());
+    let expected = || (0..count).filter(|key| key % 3 != 0).map(|key| (key, value(key)));
+    for from_the_back in [0, 100, 30_000, count as usize] {
+        let (mut found, mut expected) = (tree.iter().map(Result::unwrap), expected());
+        assert!(
+            found
+                .by_ref()
+                .rev()
+                .take(from_the_back)
+                .eq(expected.by_ref().rev().take(from_the_back))
+        );
+        assert!(found.eq(expected));
+    }
+    let before = tree.stats().bytes_read;
+    assert_eq!(tree.iter().take(8000).count(), 8000);
+    assert!(tree.stats().bytes_read - before < 3 * 8000 * 110);
+
+    let mut copy = MemoryBackend::new();
+    tree.compact(copy.clone()).unwrap();
+    let middle = copy.to_vec().len() as u64 / 2;
+    rbt_core::IoBackend::write_at(&mut copy, middle, &[0xA5; 8192]).unwrap();
+    let mut damaged = Tree::<u64, Vec<u8>>::open(copy, options()).unwrap();
+    let mut found: Vec<_> = damaged.iter().collect();
+    assert!(matches!(found.pop(), Some(Err(rbt_core::Error::Damaged { .. }))));
+    let good = found.len();
+    assert!(good > 10_000 && found.into_iter().map(Result::unwrap).eq(expected().take(good)));
+}

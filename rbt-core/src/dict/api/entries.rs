@@ -2,7 +2,7 @@
 
 use std::{fmt, iter::FusedIterator, marker::PhantomData, sync::Arc};
 
-use super::handle::Handle;
+use super::{handle::Handle, keys::layout_of};
 use crate::{
     Codec, Error, Result,
     codec::{decode_entry, decode_entry_over},
@@ -19,9 +19,10 @@ use crate::{
 // It must not implement `Drop`, or the tree would stay borrowed to the end of its scope.
 #[must_use = "iterators are lazy"]
 pub struct Entries<'a, K, V> {
-    source: Option<Source>,
-    /// The scans from the front and from the back, once they have begun.
+    /// From the front and from the back, once they have begun. They may be reading ahead, so they are
+    /// dropped before the source's pin.
     scans: [Option<Box<Scan>>; 2],
+    source: Option<Source>,
     /// The writer to tell of gaps, and its count of rollbacks when the scan began.
     owner: Option<(&'a mut Handle, u64)>,
     /// The key given last, if it has an alias.
@@ -106,16 +107,19 @@ impl<'a, K: Codec, V: Codec> Entries<'a, K, V> {
         let (scan, other) = if is_reverse { (back, &*front) } else { (front, &*back) };
         self.has_ended = true;
         let scan = match scan {
-            Some(scan) => scan.step(&source.env).map(|()| scan)?,
+            Some(scan) => scan.step_ahead(&source.env).map(|()| scan)?,
             None => scan.insert(begin(source, is_reverse, &mut self.owner)?),
         };
+        let layout = layout_of::<K, V>(source.env.context.layout);
         let met = other.as_ref().and_then(|other| other.key());
         let is_new = |(key, _): &(&[u8], &[u8])| {
             met.is_none_or(|met| if is_reverse { *key > met } else { *key < met })
         };
-        let Some((key, value)) = scan.record(&source.env)?.filter(is_new) else { return Ok(None) };
+        let Some((key, value)) = scan.record(&source.env, layout)?.filter(is_new) else {
+            return Ok(None);
+        };
         let keys = LongKeys { env: &source.env, root: &source.version.0 };
-        let key = keys.whole(key, &mut self.long_key)?;
+        let key = if layout.key.0.is_some() { key } else { keys.whole(key, &mut self.long_key)? };
         self.has_ended = false;
         Ok(Some((key, value)))
     }
@@ -142,7 +146,7 @@ fn begin(
         is_reverse,
         source.lowest_priority,
     );
-    scan.step(&source.env)?;
+    scan.step_ahead(&source.env)?;
     if let Some((handle, rollbacks)) = owner
         && let Some(gap) = scan.gap_in(&source.range)
     {

@@ -18,6 +18,9 @@ const DEAD_IN_A_SUBTREE: u64 = 8;
 /// On a full disk space is worth more than transfers.
 const DEAD_ON_A_FULL_DISK: u64 = 32;
 
+/// The indexes of so many times a full root take about as much memory as that.
+const ROOTS_THAT_FILL_THE_CACHE: u64 = 128;
+
 /// What a job does to its node.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Task {
@@ -200,7 +203,11 @@ pub(crate) fn remedy(node: &Node, is_root: bool, is_for_dead: bool) -> Option<(T
     let (runs, pending) = (node.pending.len() as u64, node.pending_tally());
     // Emptying the root for the sake of one run in memory would add a run to every child.
     let is_in_memory = is_root && node.pending.first().is_some_and(|run| run.is_held());
+    // But far beyond the budget, the cache needs what memory a large one takes for its indexes.
+    let crowds_the_cache = 4 * pending.bytes >= node.capacity
+        && node.below.bytes / ROOTS_THAT_FILL_THE_CACHE >= node.capacity;
     let would_merge = !is_for_dead
+        && !(is_root && crowds_the_cache)
         && (is_in_memory || !is_root && runs > 1 && 4 * pending.bytes < node.own().bytes);
     match runs {
         0 => None,

@@ -1,14 +1,17 @@
 //! Scans. For one leaf at a time, the runs on its path are merged within its range, so pending
 //! messages count without being moved.
 
-use std::{ops::Range, sync::Arc};
+use std::{mem, ops::Range, sync::Arc};
 
-use super::ReadOnly;
+use super::{ReadOnly, scan_ahead::ScanAhead};
 use crate::{
     Fault, Part, Result,
     dict::{Env, version::Node},
     message::{Action, Fold, Message},
-    record::sort::{Entry, is_marked, key_range},
+    record::{
+        Layout,
+        sort::{Entry, is_marked, key_range},
+    },
     run::{Effort, KeyRange, Merge, Reading, Window},
 };
 
@@ -27,7 +30,12 @@ pub(crate) struct Scan {
     is_reporting: bool,
     shows_anchors: bool,
     leaf: Option<Leaf>,
-    /// The entries of the merge's window that are still to be given, and the one given last.
+    /// Once it is there, it has the rest of the scan.
+    ahead: Option<Box<ScanAhead>>,
+    /// The bytes of the windows so far.
+    passed: usize,
+    window: Window,
+    /// The entries of the window that are still to be given, and the one given last.
     unread: Range<usize>,
     current: Option<usize>,
     /// The deleted keys that it has passed over.
@@ -72,7 +80,7 @@ pub(crate) fn stretch(
 impl Scan {
     /// The blocks under `root` must not be reused while the scan is advanced.
     pub fn new(root: Arc<Node>, range: KeyRange, is_reverse: bool, lowest_priority: u64) -> Self {
-        let (large, fold, folded) = Default::default();
+        let (window, large, fold, folded) = Default::default();
         Self {
             root,
             remaining: Some(range).filter(|range| !range.is_empty()),
@@ -82,6 +90,9 @@ impl Scan {
             is_reporting: true,
             shows_anchors: false,
             leaf: None,
+            ahead: None,
+            passed: 0,
+            window,
             unread: 0..0,
             current: None,
             deleted: 0,
@@ -93,16 +104,15 @@ impl Scan {
 
     /// A forward scan that will be read to its end, and that asks nothing of the writer.
     pub fn whole(root: Arc<Node>, range: KeyRange, lowest_priority: u64) -> Self {
-        Self {
-            is_long: true,
-            is_reporting: false,
-            ..Self::new(root, range, false, lowest_priority)
-        }
+        let mut scan = Self::new(root, range, false, lowest_priority);
+        (scan.is_long, scan.is_reporting) = (true, false);
+        scan
     }
 
     /// Has it give anchors too, as it does records.
-    pub fn with_anchors(self) -> Self {
-        Self { shows_anchors: true, ..self }
+    pub fn with_anchors(mut self) -> Self {
+        self.shows_anchors = true;
+        self
     }
 
     /// After its first step through `range`: the keys before its record, if it is worth telling the
@@ -120,7 +130,8 @@ impl Scan {
     #[inline(always)]
     pub fn next_put(&mut self, env: &Env) -> Result<Option<Message<'_>>> {
         self.step(env)?;
-        Ok(self.current(env))
+        let (window, layout) = (&self.window, env.context.layout);
+        Ok(self.current.and_then(|current| window.message(layout, &window.entries[current])))
     }
 
     #[inline(always)]
@@ -128,22 +139,36 @@ impl Scan {
         if self.unread.is_empty() {
             self.refill(env)?;
         }
-        self.current = if self.is_reverse { self.unread.next_back() } else { self.unread.next() };
+        self.take_unread();
         Ok(())
+    }
+
+    /// As `step`, for a caller who takes its time over each record. It must be the only kind of step.
+    #[inline(always)]
+    pub fn step_ahead(&mut self, env: &Arc<Env>) -> Result<()> {
+        if self.unread.is_empty() {
+            self.refill_from_ahead(env)?;
+        }
+        self.take_unread();
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn take_unread(&mut self) {
+        self.current = if self.is_reverse { self.unread.next_back() } else { self.unread.next() };
     }
 
     #[inline(always)]
     pub fn next(&mut self, env: &Env) -> Result<Option<(&[u8], &[u8])>> {
         self.step(env)?;
-        self.record(env)
+        self.record(env, env.context.layout)
     }
 
-    /// The key and the value of the record that it has moved to.
+    /// The key and the value of the record that it has moved to. `layout` is the tree's, as a constant.
     #[inline(always)]
-    pub fn record(&mut self, env: &Env) -> Result<Option<(&[u8], &[u8])>> {
-        let (Some(leaf), Some(current)) = (&self.leaf, self.current) else { return Ok(None) };
-        let window = &leaf.merge.window;
-        match window.message(env.context.layout, &window.entries[current]) {
+    pub fn record(&mut self, env: &Env, layout: Layout) -> Result<Option<(&[u8], &[u8])>> {
+        let (window, Some(current)) = (&self.window, self.current) else { return Ok(None) };
+        match window.message(layout, &window.entries[current]) {
             Some(Message {
                 key,
                 action: Action::Put { value, .. } | Action::Merge { operand: value },
@@ -157,17 +182,10 @@ impl Scan {
         }
     }
 
-    #[inline(always)]
-    fn current(&self, env: &Env) -> Option<Message<'_>> {
-        let window = &self.leaf.as_ref()?.merge.window;
-        window.message(env.context.layout, &window.entries[self.current?])
-    }
-
     /// The key of the record that it has moved to.
     #[inline(always)]
     pub fn key(&self) -> Option<&[u8]> {
-        let (current, window) = (self.current?, &self.leaf.as_ref()?.merge.window);
-        Some(&window.bytes[key_range(&window.entries[current])])
+        Some(&self.window.bytes[key_range(&self.window.entries[self.current?])])
     }
 
     /// Skips to the end, and returns the number of records that were left.
@@ -178,13 +196,43 @@ impl Scan {
             if self.unread.is_empty() {
                 return Ok(count);
             }
-            count += std::mem::take(&mut self.unread).len() as u64;
+            count += mem::take(&mut self.unread).len() as u64;
         }
+    }
+
+    /// Exchanges `window` for one with the next records. Returns false at the end.
+    pub(super) fn next_window(&mut self, env: &Env, window: &mut Window) -> Result<bool> {
+        self.refill(env)?;
+        mem::swap(window, &mut self.window);
+        Ok(!mem::take(&mut self.unread).is_empty())
+    }
+
+    #[inline(never)]
+    fn refill_from_ahead(&mut self, env: &Arc<Env>) -> Result<()> {
+        self.passed += self.window.bytes.len();
+        // By now, what it may read in vain is less than what has been taken.
+        let is_long = self.passed > 2 * env.plan.merge && self.remaining.is_some();
+        if is_long && ScanAhead::is_worthwhile(env, &self.window) {
+            let ended = Self::new(self.root.clone(), KeyRange::EMPTY, self.is_reverse, 0);
+            let scan = mem::replace(self, ended);
+            self.ahead = Some(ScanAhead::new(env, scan).into());
+        }
+        let Some(ahead) = &mut self.ahead else { return self.refill(env) };
+        self.current = None;
+        ahead.next_window(env, &mut self.window)?;
+        self.unread = 0..self.window.entries.len();
+        Ok(())
+    }
+
+    /// The merge lends its window while the records in it are given.
+    fn swap_window(&mut self) {
+        self.leaf.iter_mut().for_each(|leaf| mem::swap(&mut leaf.merge.window, &mut self.window));
     }
 
     #[inline(never)]
     fn refill(&mut self, env: &Env) -> Result<()> {
         self.current = None;
+        self.swap_window();
         while self.unread.is_empty() {
             if let Some(leaf) = &mut self.leaf
                 && leaf.merge.advance(&env.context)?
@@ -198,6 +246,7 @@ impl Scan {
             self.open_next_leaf(env, remaining)?;
             self.is_long |= was_open;
         }
+        self.swap_window();
         Ok(())
     }
 
@@ -290,6 +339,13 @@ impl Scan {
             leaf.report(env, &efforts, true);
         }
         Ok(())
+    }
+}
+
+impl Drop for Scan {
+    // The merge keeps its window for the thread's next scan.
+    fn drop(&mut self) {
+        self.swap_window();
     }
 }
 

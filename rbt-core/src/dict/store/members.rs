@@ -22,6 +22,10 @@ use crate::{
 };
 
 impl Core {
+    pub(super) fn env_for(&self, context: Context) -> Env {
+        Env { context, plan: self.plan, waste: Default::default(), workers: self.workers.clone() }
+    }
+
     pub(super) fn add_member(
         &self,
         state: &mut State,
@@ -32,7 +36,7 @@ impl Core {
             operator: ready.map_or_else(OnceLock::new, OnceLock::from),
             ..state.header.context(&self.disk, about.layout)
         };
-        let env = Arc::new(Env { context, plan: self.plan, waste: Default::default() });
+        let env = Arc::new(self.env_for(context));
         let crew =
             Crew::new(self.workers.clone(), self.options.schedule.map(SmallRng::seed_from_u64));
         let writer = Writer::new(env, root, tree_state, crew, self.longest_log() as usize / 8);
