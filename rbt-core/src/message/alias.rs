@@ -22,8 +22,8 @@ use crate::{
 
 /// Where the blocks allow it. A hundred such keys fit what the smallest budget may run over.
 const HEAD: usize = 16 << 10;
-/// An anchor is at most this many times as long as what its keys have before it. So a key never
-/// has to read far more than its own length.
+/// An anchor is at most this many times as long as what its keys have before it. So no anchor
+/// is far longer than a key that reads it.
 const GROWTH: usize = 3;
 
 const ANCHOR: u8 = 0;

@@ -13,6 +13,9 @@ use std::{borrow::Cow, mem};
 use super::{Action, Message};
 use crate::{CodecError, Fault, Part, Result, store::Span};
 
+/// A larger buffer is not kept beside the combined value.
+const LARGEST_SPARE: usize = 64 << 10;
+
 /// A merge operator, on encoded values.
 pub(crate) trait Combine: Send + Sync {
     fn name(&self) -> &str;
@@ -60,6 +63,11 @@ impl<'a> Standing<'a> {
 }
 
 impl Fold {
+    /// Hands over the buffer of the value that was combined last.
+    pub fn take_value(&mut self) -> Vec<u8> {
+        mem::take(&mut self.value)
+    }
+
     /// The one write that stands for `oldest`, a write, and the `newer` messages of its key.
     #[inline]
     pub fn key<'a>(
@@ -72,7 +80,7 @@ impl Fold {
         let mut standing = Standing::Given(oldest.action);
         for next in newer {
             let old = standing.action(&self.value);
-            if let (Action::Large(span), true) = (old, next.is_final()) {
+            if let Some(span) = old.large().filter(|_| next.is_final()) {
                 effects.drop_large(span);
             }
             standing = match next {
@@ -80,17 +88,22 @@ impl Fold {
                     Standing::Given(Action::Put { value, raised: raised.max(old.raised()) })
                 }
                 Action::Large(_) | Action::Delete => Standing::Given(next),
-                Action::Merge { operand } => {
+                Action::Merge { .. } | Action::LargeMerge(_) => {
                     let Some(value) = value_of(old, effects)? else {
                         standing = Standing::Given(next.at_home());
                         continue;
                     };
-                    combine(operator, &value, operand, &mut self.spare)?;
-                    if let Action::Large(span) = old {
-                        effects.drop_large(span);
-                    }
+                    let operand = value_of(next, effects)?.unwrap_or_default();
+                    combine(operator, &value, &operand, &mut self.spare)?;
+                    [old, next]
+                        .into_iter()
+                        .filter_map(Action::large)
+                        .for_each(|span| effects.drop_large(span));
                     let raised = old.is_put().then(|| old.raised());
                     mem::swap(&mut self.value, &mut self.spare);
+                    if self.spare.capacity() > LARGEST_SPARE {
+                        self.spare = Vec::new();
+                    }
                     raised
                         .map_or(Standing::CombinedMerge, |raised| Standing::CombinedPut { raised })
                 }
@@ -123,7 +136,7 @@ impl Fold {
 fn value_of<'a>(write: Action<'a>, effects: &mut impl Effects) -> Result<Option<Cow<'a, [u8]>>> {
     Ok(match write {
         Action::Put { value, .. } | Action::Merge { operand: value } => Some(value.into()),
-        Action::Large(span) => Some(effects.read_large(span)?.into()),
+        Action::Large(span) | Action::LargeMerge(span) => Some(effects.read_large(span)?.into()),
         Action::Delete | Action::Search { .. } => None,
     })
 }
@@ -138,6 +151,10 @@ fn combine(
     // A tree that takes merges does not open without its operator.
     let operator = operator.ok_or_else(|| Part::Block.damaged(0, Fault::Malformed))?;
     out.clear();
+    // Doubling would make a large buffer twice what appending needs.
+    if older.len() > LARGEST_SPARE {
+        out.reserve_exact(older.len() + newer.len());
+    }
     Ok(operator.combine(older, newer, out)?)
 }
 

@@ -16,6 +16,7 @@ const TAG_RAISED_PUT: u8 = 3;
 pub(crate) const TAG_MERGE: u8 = 4;
 const TAG_SEARCH_PAST_MERGES: u8 = 5;
 const TAG_LARGE: u8 = 6;
+const TAG_LARGE_MERGE: u8 = 7;
 
 /// How the messages of one run are encoded. Without tags they are all plain puts.
 #[derive(Clone, Copy)]
@@ -42,7 +43,9 @@ impl Format {
         let field = |bytes: &[u8]| value.header_len(bytes.len()) + bytes.len();
         let body = match message.action {
             Action::Put { value, raised } => field(value) + if raised == 0 { 0 } else { 8 },
-            Action::Large(span) => varint_len(span.offset) + varint_len(span.len.into()) + 4,
+            Action::Large(span) | Action::LargeMerge(span) => {
+                varint_len(span.offset) + varint_len(span.len.into()) + 4
+            }
             Action::Delete => 0,
             Action::Merge { operand } => field(operand),
             Action::Search { ticket, operand } => varint_len(ticket) + operand.map_or(0, field),
@@ -70,8 +73,8 @@ impl Format {
                     out.extend_from_slice(&raised.to_le_bytes());
                 }
             }
-            Action::Large(span) => {
-                out.push(TAG_LARGE);
+            Action::Large(span) | Action::LargeMerge(span) => {
+                out.push(if action.is_final() { TAG_LARGE } else { TAG_LARGE_MERGE });
                 span.encode(out);
             }
             Action::Delete => out.push(TAG_DELETE),
@@ -108,6 +111,9 @@ impl Format {
                 Action::Search { ticket: reader.varint()?, operand: Some(value.read(reader)?) }
             }
             TAG_LARGE => Action::Large(Span::decode(reader).filter(|span| span.len > 0)?),
+            TAG_LARGE_MERGE => {
+                Action::LargeMerge(Span::decode(reader).filter(|span| span.len > 0)?)
+            }
             _ => return None,
         })
     }

@@ -32,6 +32,8 @@ pub(crate) enum Action<'a> {
     Merge {
         operand: &'a [u8],
     },
+    /// A merge whose operand lies outside the runs.
+    LargeMerge(Span),
     /// `operand` stands for the merges that the search has passed on its way down.
     Search {
         ticket: u64,
@@ -59,17 +61,38 @@ impl<'a> Action<'a> {
     /// Whether the older messages of its key no longer matter.
     #[inline(always)]
     pub fn is_final(self) -> bool {
-        !matches!(self, Self::Merge { .. } | Self::Search { .. })
+        !matches!(self, Self::Merge { .. } | Self::LargeMerge(_) | Self::Search { .. })
     }
 
     /// What it comes to where nothing is older: a merge is then the first value.
     #[inline(always)]
     pub fn at_home(self) -> Self {
-        if let Self::Merge { operand } = self {
-            Self::Put { value: operand, raised: 0 }
-        } else {
-            self
+        match self {
+            Self::Merge { operand } => Self::Put { value: operand, raised: 0 },
+            Self::LargeMerge(span) => Self::Large(span),
+            _ => self,
         }
+    }
+
+    /// The value of a write that could have it outside the runs instead.
+    #[inline(always)]
+    pub fn movable_value(self) -> Option<&'a [u8]> {
+        match self {
+            Self::Put { value, raised: 0 } | Self::Merge { operand: value } => Some(value),
+            _ => None,
+        }
+    }
+
+    /// Where its value lies, if that is outside the runs.
+    #[inline(always)]
+    pub fn large(self) -> Option<Span> {
+        if let Self::Large(span) | Self::LargeMerge(span) = self { Some(span) } else { None }
+    }
+
+    /// The same write, with its value at `span`.
+    #[inline]
+    pub fn moved_to(self, span: Span) -> Action<'static> {
+        if self.is_final() { Action::Large(span) } else { Action::LargeMerge(span) }
     }
 }
 
@@ -80,7 +103,7 @@ impl Message<'_> {
         self.key.len() as u64
             + match self.action {
                 Action::Put { value, .. } | Action::Merge { operand: value } => value.len() as u64,
-                Action::Large(span) => span.len.into(),
+                Action::Large(span) | Action::LargeMerge(span) => span.len.into(),
                 Action::Delete | Action::Search { .. } => 0,
             }
     }
@@ -105,7 +128,7 @@ impl Message<'_> {
     #[inline]
     pub fn most_killed(self) -> u64 {
         match self.action {
-            Action::Merge { .. } => self.weight(),
+            Action::Merge { .. } | Action::LargeMerge(_) => self.weight(),
             Action::Search { .. } => 0,
             _ => u64::MAX,
         }

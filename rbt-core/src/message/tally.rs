@@ -31,9 +31,9 @@ impl Tally {
                 self.puts += 1;
                 self.raised += u64::from(raised != 0);
             }
-            Action::Large(span) => {
+            Action::Large(span) | Action::LargeMerge(span) => {
                 self.put_bytes += message.key.len() as u64;
-                self.puts += 1;
+                *if message.action.is_final() { &mut self.puts } else { &mut self.merges } += 1;
                 self.large_bytes += u64::from(span.len);
             }
             Action::Delete => self.deletes += 1,

@@ -3,7 +3,7 @@
 use super::{BlockReader, Context, Effort, Index, Run, Segment, may_contain};
 use crate::{
     Fault, Part, Result,
-    message::{Action, Message, Tally},
+    message::{Message, Tally},
     record::wire::Reader,
 };
 
@@ -84,7 +84,7 @@ impl Run {
                         Part::Filter.damaged(segment.filter_span().offset, Fault::Malformed)
                     );
                 }
-                if let Action::Large(span) = message.action {
+                if let Some(span) = message.action.large() {
                     listed
                         .next()
                         .filter(|extent| *extent == span.range())

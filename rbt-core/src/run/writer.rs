@@ -108,10 +108,10 @@ impl RunWriter {
     /// Appends the next message in order. `drawn` is its key's priority.
     #[inline(always)]
     pub fn push(&mut self, pen: &mut Pen, mut message: Message, drawn: u64) {
-        if let Action::Put { value, raised: 0 } = message.action
+        if let Some(value) = message.action.movable_value()
             && (value.len() >= self.large_value || self.aliases.is_anchor(message.key))
         {
-            message.action = Action::Large(pen.write(value));
+            message.action = message.action.moved_to(pen.write(value));
         }
         let len = self.format.len(message);
         if self.style.is_prefix_coded {
@@ -126,7 +126,9 @@ impl RunWriter {
         self.segment.tally.count(message, len);
         match message.action {
             Action::Search { .. } => return,
-            Action::Large(span) => span.encode(&mut self.segment.large_values),
+            Action::Large(span) | Action::LargeMerge(span) => {
+                span.encode(&mut self.segment.large_values)
+            }
             _ => {}
         }
         self.segment.written_keys.push(drawn);

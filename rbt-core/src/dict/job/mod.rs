@@ -73,6 +73,12 @@ impl Job {
 
     fn make_change(&self, work: &mut Work) -> Result<Change> {
         let (node, plan) = (&self.node, &self.env.plan);
+        // The policy cannot see where large values lie. Rewriting their node in vain would fill the tail.
+        if let Goal::Evacuate(limit) = self.goal
+            && !node.reaches_beyond(limit, &self.env.context.disk)?
+        {
+            return Ok(Change::Pending(0..0, Vec::new()));
+        }
         Ok(match self.task {
             Task::Empty
                 if node.is_leaf()

@@ -5,7 +5,7 @@ use std::{ops::Range, sync::Arc};
 use super::Work;
 use crate::{
     Result,
-    message::{Action, Tally},
+    message::Tally,
     run::{KeyRange, Run, RunWriter, Style},
 };
 
@@ -70,10 +70,10 @@ impl Work {
         if stretch.start > 0 {
             writer.start_at(run.segments[stretch.start].first());
         }
-        self.resolve(sources, |work, message, drawn, _| match message.action {
+        self.resolve(sources, |work, message, drawn, _| match message.action.large() {
             _ if !left_out.contains(message.key) => writer.push(&mut work.pen, message, drawn),
-            Action::Large(span) => work.pen.drop_extent(span.range()),
-            _ => {}
+            Some(span) => work.pen.drop_extent(span.range()),
+            None => {}
         })?;
         let (new, mut parts) = (writer.finish(&mut self.pen), run.parts().unwrap_or_default());
         let stretch = stretch.start..stretch.end.min(parts.len());

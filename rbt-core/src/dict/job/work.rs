@@ -209,8 +209,8 @@ impl Work {
                 carried.1 = Some(origin);
                 return self.pen.check();
             }
-            if let Action::Large(span) = message.action {
-                message.action = Action::Large(self.evacuated(span)?);
+            if let Some(span) = message.action.large() {
+                message.action = message.action.moved_to(self.evacuated(span)?);
             }
             sink(self, message, context.drawn(message.key), origin);
         }

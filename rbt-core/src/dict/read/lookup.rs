@@ -172,14 +172,23 @@ impl Lookup {
         let read = |&start: &usize| format.read_action(&mut Reader(&self.met[start..]));
         let mut writes = self.starts.iter().rev().filter_map(read);
         let Some(action) = writes.next() else { return Ok(None) };
+        if self.value.capacity() > context.large_value() {
+            self.value = Vec::new();
+        }
         let (oldest, effects) = (Message { key: &[], action }, &mut ReadOnly(&context.disk));
         Ok(match self.fold.key(context.operator(), oldest, writes, effects)?.at_home() {
+            // Only a combined value can be so long, and it is not worth keeping twice.
+            Action::Put { value, raised }
+                if value.len() > self.met.len().max(context.large_value()) =>
+            {
+                self.value = self.fold.take_value();
+                Some(Hit { raised })
+            }
             Action::Put { value, raised } => {
                 value.clone_into(&mut self.value);
                 Some(Hit { raised })
             }
             Action::Large(span) => {
-                self.value = Vec::new();
                 self.value = context.disk.read_large(span)?;
                 Some(Hit { raised: 0 })
             }

@@ -3,7 +3,7 @@
 
 use std::{mem, ops::Range, sync::Arc};
 
-use super::{ReadOnly, scan_ahead::ScanAhead};
+use super::{Lookup, ReadOnly, scan_ahead::ScanAhead};
 use crate::{
     Fault, Part, Result,
     dict::{Env, version::Node},
@@ -17,6 +17,10 @@ use crate::{
 
 /// A scan that has passed so many deletes to find its first record tells the writer of the gap.
 const TELLING_DELETES: u64 = 4;
+
+/// Stands in a window for merges with a large value among them. A window may have thousands of
+/// those, so each is looked up when its turn comes.
+const UNFOLDED: Action = Action::Search { ticket: 0, operand: None };
 
 pub(crate) struct Scan {
     root: Arc<Node>,
@@ -126,12 +130,19 @@ impl Scan {
         Some(gap)
     }
 
-    /// Moves to the next record, and gives it without reading a large value.
+    /// Moves to the next record, and gives it without reading a large value, unless merges need that.
     #[inline(always)]
     pub fn next_put(&mut self, env: &Env) -> Result<Option<Message<'_>>> {
         self.step(env)?;
         let (window, layout) = (&self.window, env.context.layout);
-        Ok(self.current.and_then(|current| window.message(layout, &window.entries[current])))
+        match self.current.and_then(|current| window.message(layout, &window.entries[current])) {
+            Some(Message { key, action: UNFOLDED }) => {
+                let value =
+                    fetch(env, &self.root, Message { key, action: UNFOLDED }, &mut self.large)?;
+                Ok(Some(Message { key, action: Action::Put { value, raised: 0 } }))
+            }
+            record => Ok(record),
+        }
     }
 
     #[inline(always)]
@@ -173,12 +184,10 @@ impl Scan {
                 key,
                 action: Action::Put { value, .. } | Action::Merge { operand: value },
             }) => Ok(Some((key, value))),
-            Some(Message { key, action: Action::Large(span) }) => {
-                self.large = Vec::new();
-                self.large = env.context.disk.read_large(span)?;
-                Ok(Some((key, &self.large)))
+            Some(record) => {
+                Ok(Some((record.key, fetch(env, &self.root, record, &mut self.large)?)))
             }
-            _ => Err(Part::Block.damaged(0, Fault::Malformed)),
+            None => Err(Part::Block.damaged(0, Fault::Malformed)),
         }
     }
 
@@ -324,7 +333,14 @@ impl Scan {
                 {
                     let newer = group[1..].iter().filter_map(writes).map(|write| write.action);
                     let (operator, effects) = (context.operator(), &mut ReadOnly(&context.disk));
-                    let action = self.fold.key(operator, oldest, newer, effects)?;
+                    let action = match group
+                        .iter()
+                        .filter_map(writes)
+                        .any(|write| write.action.large().is_some())
+                    {
+                        true => UNFOLDED,
+                        false => self.fold.key(operator, oldest, newer, effects)?,
+                    };
                     self.folded.clear();
                     let folded = self.folded.append(context.layout, Message { key, action });
                     entry = window.adopt(&self.folded, &folded);
@@ -340,6 +356,22 @@ impl Scan {
         }
         Ok(())
     }
+}
+
+/// Reads into `buffer` a value that is not in the window.
+#[inline(never)]
+fn fetch<'a>(env: &Env, root: &Node, record: Message, buffer: &'a mut Vec<u8>) -> Result<&'a [u8]> {
+    *buffer = Vec::new();
+    *buffer = match record.action.large() {
+        Some(span) => env.context.disk.read_large(span)?,
+        None => {
+            let mut lookup = Lookup::default();
+            lookup.below(env, (root, usize::MAX), record.key)?;
+            lookup.finish(env)?.ok_or_else(|| Part::Block.damaged(0, Fault::Malformed))?;
+            lookup.value
+        }
+    };
+    Ok(buffer)
 }
 
 impl Drop for Scan {

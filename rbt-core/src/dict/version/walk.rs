@@ -62,6 +62,15 @@ impl Node {
         Ok(())
     }
 
+    pub fn reaches_beyond(&self, offset: u64, disk: &Disk) -> Result<bool> {
+        let mut end = 0;
+        self.all_extents(disk, |extent| {
+            end = end.max(extent.end);
+            Ok(())
+        })?;
+        Ok(end > offset)
+    }
+
     /// Frees the whole subtree, children first: a table that is freed can be overwritten at once.
     pub fn free_subtree(&self, disk: &Disk) -> Result<()> {
         if !self.is_leaf() {

@@ -58,8 +58,8 @@ impl Writer {
         let (context, mut reader) = (&env.context, Reader(writes));
         while !reader.0.is_empty() {
             let write = Format::tagged(context.layout).read(&mut reader);
-            let write = write
-                .filter(|write| !matches!(write.action, Action::Search { .. } | Action::Large(_)));
+            let write =
+                write.filter(|write| !write.action.is_search() && write.action.large().is_none());
             let write = write.ok_or_else(|| Part::Block.damaged(offset, Fault::Malformed))?;
             // Until the tree is opened with its operator, a merge can share a run with no other write of its key.
             let cannot_fold = !write.action.is_final() && context.operator().is_none();

@@ -87,11 +87,16 @@ impl Inbox {
     pub fn push(&mut self, layout: Layout, message: Message) {
         let entry = self.window.append(layout, message);
         self.window.entries.push(entry);
-        if let Action::Large(large) = message.action {
+        self.take_note_of(message.action);
+    }
+
+    #[inline]
+    fn take_note_of(&mut self, action: Action) {
+        if let Some(large) = action.large() {
             // Values that are overwritten here are freed only when it is sealed.
             self.extra_weight += large.len as usize / 2;
         }
-        self.needs_tags |= !matches!(message.action, Action::Put { raised: 0, .. });
+        self.needs_tags |= !matches!(action, Action::Put { raised: 0, .. });
     }
 
     #[inline(always)]
@@ -99,14 +104,13 @@ impl Inbox {
         self.window.message(layout, self.window.entries.last()?)
     }
 
-    /// Gives the last message a large value in place of its own.
-    pub fn place_last(&mut self, layout: Layout, large: crate::store::Span, room: usize) {
+    /// Gives the last message the action `large`, which has its value outside the runs.
+    pub fn place_last(&mut self, layout: Layout, large: Action, room: usize) {
         let Some(last) = self.window.entries.last() else { return };
         self.window.bytes.truncate(key_range(last).end);
         self.window.bytes.shrink_to(room);
-        crate::message::Format::tagged(layout)
-            .put_action(&mut self.window.bytes, Action::Large(large));
-        (self.needs_tags, self.extra_weight) = (true, self.extra_weight + large.len as usize / 2);
+        crate::message::Format::tagged(layout).put_action(&mut self.window.bytes, large);
+        self.take_note_of(large);
     }
 
     /// Moves the last message to a window of its own.
@@ -189,7 +193,9 @@ impl Inbox {
         }
         let entry = self.folded.adopt(&result, &entry);
         self.folded.entries.push(entry);
-        self.fold = fold;
+        if result.bytes.len() < context.large_value() {
+            self.fold = fold;
+        }
         Ok(FOLDED | self.folded.entries.len() as u32)
     }
 

@@ -88,7 +88,7 @@ impl Journal {
             match message.action {
                 Action::Search { .. } => {}
                 // Its value would have to be synced before the record.
-                Action::Large(_) => return self.abandon(),
+                Action::Large(_) | Action::LargeMerge(_) => return self.abandon(),
                 _ if is_too_long => return self.abandon(),
                 _ => Format::tagged(layout).put(writes, message),
             }

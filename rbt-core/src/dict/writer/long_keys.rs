@@ -3,7 +3,7 @@
 
 use std::{borrow::Cow, mem};
 
-use super::{Changes, Writer};
+use super::Writer;
 use crate::{
     Result,
     dict::read::{LongKeys, Respelling, Scan, stored_key},
@@ -14,6 +14,8 @@ use crate::{
 
 /// The slots that a key of the greatest length has by itself, twice over.
 const FREE_DEPTH: u32 = 20;
+/// An anchor may outlive the key that it came from while so many others are there for it.
+const KEYS_TO_AN_ANCHOR: usize = 2;
 
 /// How deep a slot may lie within one that has `keys`. Respelling leaves half of that.
 fn depth_for(keys: u64) -> usize {
@@ -68,11 +70,13 @@ impl Writer {
         let Some(Message { key, action }) = write else { return Ok(()) };
         self.trunk.make_room_for(alone.bytes.len());
         if action == Action::Delete {
-            return self.delete_long(key);
+            let stored = self.delete_long(key)?;
+            drop(alone);
+            return self.release_anchors(&stored);
         }
         let (aliases, mut has_anchored) = (*self.aliases(), false);
         let anchors = |slot: &[u8], start: usize| match self.anchor(slot)? {
-            None if aliases.may_be_whole(slot) && self.has_key_in(slot)? => Ok(None),
+            None if aliases.may_be_whole(slot) && self.count_in(slot, 1)? > 0 => Ok(None),
             None => {
                 let value = &key[start..key.len().min(Aliases::anchor_end(start))];
                 let action = Action::Put { value, raised: 0 };
@@ -90,30 +94,27 @@ impl Writer {
         if has_anchored { self.keep_shallow(&alias) } else { Ok(()) }
     }
 
-    fn delete_long(&mut self, key: &[u8]) -> Result<()> {
-        match self.stored_key(key)? {
-            // A delete of an absent one would be all that brings a whole key into the tree.
-            Some(Cow::Borrowed(key))
-                if self.find(key, self.env().context.drawn(key))?.is_none() =>
-            {
-                Ok(())
-            }
-            Some(stored) => {
-                self.send(Message { key: &stored, action: Action::Delete })?;
-                self.release_anchors(&stored)
-            }
-            None => Ok(()),
+    /// Returns the key's alias, or nothing if it has none.
+    fn delete_long(&mut self, key: &[u8]) -> Result<Vec<u8>> {
+        let Some(stored) = self.stored_key(key)? else { return Ok(Vec::new()) };
+        let (is_alias, drawn) =
+            (matches!(stored, Cow::Owned(_)), self.env().context.drawn(&stored));
+        // The lookup is cheaper than a whole key in the tree, and than seeing to the anchors.
+        if !self.contains_stored(&stored, drawn)? {
+            return Ok(Vec::new());
         }
+        self.send(Message { key: &stored, action: Action::Delete })?;
+        Ok(if is_alias { stored.into_owned() } else { Vec::new() })
     }
 
     /// Sends a write whose key is in its stored form. Only the tree itself knows of anchors.
     fn send(&mut self, mut write: Message) -> Result<()> {
         let (context, is_anchor) = (&self.trunk.env.context, self.aliases().is_anchor(write.key));
-        if let Action::Put { value, .. } = write.action
+        if let Some(value) = write.action.movable_value()
             && (is_anchor || value.len() >= context.large_value())
         {
             let mut pen = Pen::new(&context.disk, Purpose::Job);
-            write.action = Action::Large(pen.write(value));
+            write.action = write.action.moved_to(pen.write(value));
             pen.adopt()?;
         }
         self.inbox.push(context.layout, write);
@@ -124,27 +125,46 @@ impl Writer {
         Ok(())
     }
 
-    fn has_key_in(&mut self, slot: &[u8]) -> Result<bool> {
+    /// The keys in a slot, counted up to `most`.
+    fn count_in(&mut self, slot: &[u8], most: usize) -> Result<usize> {
         let (env, range) = (self.env().clone(), self.trim(KeyRange::extending(slot)));
         let (root, _pin) = self.version()?;
-        let mut scan = Scan::new(root, range.clone(), false, 0);
+        let (mut scan, mut count) = (Scan::new(root, range.clone(), false, 0), 0);
         scan.step(&env)?;
         scan.gap_in(&range).into_iter().for_each(|gap| self.add_gap(gap));
-        Ok(scan.key().is_some())
+        while scan.key().is_some() && count < most {
+            count += 1;
+            scan.step(&env)?;
+        }
+        Ok(count)
     }
 
-    /// Deletes the anchors that a stored key or bound lies within, where no key is left to use them.
+    /// Comes after a delete, for the slots that a stored key or bound lies within. Those without keys
+    /// lose their anchors. Where a few keys would keep many, which may be the bytes of dead keys, those are respelt.
     pub(super) fn release_anchors(&mut self, stored: &[u8]) -> Result<()> {
         let aliases = *self.aliases();
-        let slots: Vec<_> = aliases.slots(stored).collect();
-        let mut used = slots.len();
-        while used > 0 && !self.has_key_in(slots[used - 1])? {
-            used -= 1;
+        let mut slots: Vec<_> = aliases.slots(stored).collect();
+        let (mut anchors, mut sparse) = (0, None);
+        while let Some(slot) = slots.pop() {
+            let most = KEYS_TO_AN_ANCHOR * (anchors + 1 + slots.len());
+            match self.count_in(slot, most + 1)? {
+                0 => {
+                    self.send(Message { key: &aliases.anchor_key(slot), action: Action::Delete })?
+                }
+                // Whole keys have no anchors. And on a full disk nothing more should be written.
+                keys if keys > most
+                    || self.trunk.disk().is_tight()
+                    || aliases.may_be_whole(slot) && self.anchor(slot)?.is_none() =>
+                {
+                    break;
+                }
+                keys => {
+                    anchors += 1;
+                    sparse = (keys <= KEYS_TO_AN_ANCHOR * anchors).then_some(slot).or(sparse);
+                }
+            }
         }
-        let delete = |slot: &&[u8]| {
-            self.send(Message { key: &aliases.anchor_key(slot), action: Action::Delete })
-        };
-        slots[used..].iter().try_for_each(delete)
+        sparse.map_or(Ok(()), |slot| self.respell(slot))
     }
 
     /// The last pop has taken an alias, whose delete is the last message of the inbox.
@@ -158,25 +178,26 @@ impl Writer {
     /// Keys that each branch off the one before would nest their slots without end. So if an alias
     /// is too deep, the narrowest slot that is out of balance is respelt, as in a scapegoat tree.
     fn keep_shallow(&mut self, alias: &[u8]) -> Result<()> {
-        let (env, slots) = (self.env().clone(), Vec::from_iter(self.aliases().slots(alias)));
+        let slots = Vec::from_iter(self.aliases().slots(alias));
         if slots.len() <= depth_for(self.trunk.root.subtree().writes()) {
             return Ok(());
         }
-        let (root, _pin) = self.version()?;
         for (depth, slot) in slots.into_iter().rev().enumerate().skip(depth_for(1)) {
-            let range = KeyRange::extending(slot);
-            if depth < depth_for(Scan::new(root.clone(), range.clone(), false, 0).count(&env)?) {
-                continue;
+            if depth >= depth_for(self.count_in(slot, usize::MAX)? as u64) {
+                return self.respell(slot);
             }
-            self.delete_stored(&range)?;
-            self.note_change(Changes::Any);
-            return Respelling::of_slot(LongKeys { env: &env, root: &root }, slot, |put| {
-                // The old message frees its large value, so the new one needs its own.
-                let value = env.context.value_of(put.action)?;
-                self.send(Message { action: Action::Put { value: &value, raised: 0 }, ..put })?;
-                self.attend_if_full()
-            });
         }
         Ok(())
+    }
+
+    fn respell(&mut self, slot: &[u8]) -> Result<()> {
+        let (env, (root, _pin)) = (self.env().clone(), self.version()?);
+        self.delete_stored(&KeyRange::extending(slot))?;
+        Respelling::of_slot(LongKeys { env: &env, root: &root }, slot, |put| {
+            // The old message frees its large value, so the new one needs its own.
+            let value = env.context.value_of(put.action)?;
+            self.send(Message { action: Action::Put { value: &value, raised: 0 }, ..put })?;
+            self.attend_if_full()
+        })
     }
 }

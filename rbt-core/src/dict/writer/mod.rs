@@ -28,7 +28,7 @@ use crate::{
     Error, Result,
     budget::{Activity, Charge},
     disk::{Disk, Pen, Purpose},
-    message::{Action, Message, TAG_DELETE, TAG_PUT},
+    message::TAG_DELETE,
     options::MAX_RECORD,
     record::Layout,
     sync::lock,
@@ -162,7 +162,7 @@ impl Writer {
         // A key that was stored under a larger budget must still be removable.
         let limit = if tag == TAG_DELETE { MAX_RECORD } else { env.plan.record_limit };
         let (key_len, value_len) = self.inbox.push_write((layout, limit), tag, key, value)?;
-        let is_large = tag == TAG_PUT && value_len >= env.context.large_value();
+        let is_large = value_len >= env.context.large_value();
         self.note_change(if tag == TAG_DELETE { Changes::NoGrowth } else { Changes::Any });
         if layout.key.0.is_none() && self.aliases().is_long(key_len) {
             return self.change(Self::alias_last_write);
@@ -201,11 +201,13 @@ impl Writer {
     fn place_large_value(&mut self) -> Result<()> {
         let (layout, mut pen) =
             (self.env().context.layout, Pen::new(self.trunk.disk(), Purpose::Job));
-        if let Some(Message { action: Action::Put { value, .. }, .. }) = self.inbox.last(layout) {
+        if let Some(write) = self.inbox.last(layout)
+            && let Some(value) = write.action.movable_value()
+        {
             self.trunk.make_room_for(value.len());
-            let span = pen.write(value);
+            let large = write.action.moved_to(pen.write(value));
             pen.adopt()?;
-            self.inbox.place_last(layout, span, 2 * self.trunk.env.plan.inbox);
+            self.inbox.place_last(layout, large, 2 * self.trunk.env.plan.inbox);
         }
         Ok(())
     }

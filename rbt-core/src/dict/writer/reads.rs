@@ -39,13 +39,24 @@ impl Writer {
 
     #[inline]
     pub(super) fn find(&mut self, key: &[u8], drawn: u64) -> Result<Option<Hit>> {
+        self.meet_writes(key, drawn)?;
+        self.lookup.finish(&self.trunk.env)
+    }
+
+    /// It reads no large value.
+    pub(super) fn contains_stored(&mut self, key: &[u8], drawn: u64) -> Result<bool> {
+        self.meet_writes(key, drawn).map(|()| self.lookup.is_there())
+    }
+
+    #[inline]
+    fn meet_writes(&mut self, key: &[u8], drawn: u64) -> Result<()> {
         let (env, lookup) = (&*self.trunk.env, &mut self.lookup);
         lookup.begin();
         let newest = self.inbox.find(&env.context, key, drawn)?;
         if !newest.is_some_and(|write| lookup.meet(env.context.layout, write)) {
             lookup.through(env, &self.trunk.root, key, drawn)?;
         }
-        lookup.finish(env)
+        Ok(())
     }
 
     fn get_and_promote(&mut self, key: &[u8], drawn: u64) -> Result<bool> {
