@@ -64,6 +64,10 @@ impl Activity {
         Self { ledger: ledger.clone(), last_work: Arc::default() }
     }
 
+    pub fn ledger(&self) -> &Ledger {
+        &self.ledger
+    }
+
     pub fn enrol(&self, holder: Weak<dyn Holder>) {
         let mut all = lock(&self.ledger.holders.all);
         all.retain(Enrolled::is_there);

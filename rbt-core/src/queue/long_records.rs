@@ -22,6 +22,13 @@ pub(super) struct Sharing {
     pub is_shedding: bool,
 }
 
+/// What each kind of buffer can grow to without a long record.
+struct UsualSizes {
+    batch: usize,
+    leaf: usize,
+    heap: usize,
+}
+
 impl RawQueue {
     /// Comes before work on a batch of `bytes`.
     pub(super) fn make_way_for(&mut self, bytes: usize) {
@@ -41,12 +48,27 @@ impl RawQueue {
         }
     }
 
+    pub(super) fn make_way_for_swelling(&mut self) {
+        if self.sharing.is_some() {
+            self.make_way_for(self.swelling());
+        }
+    }
+
+    fn usual_sizes(&self) -> UsualSizes {
+        UsualSizes {
+            batch: 2 * self.plan.batch_room(),
+            leaf: self.room_for(Default::default()),
+            heap: 2 * self.plan.heap,
+        }
+    }
+
     /// What it holds beyond its plan.
     pub(super) fn swelling(&self) -> usize {
+        let UsualSizes { batch, leaf, heap } = self.usual_sizes();
         let held_and_planned = [
-            (self.inbox.bytes.capacity(), 2 * self.plan.batch_room()),
-            (self.front.stretch.len(), self.room_for(Default::default())),
-            (self.front.heap.capacity(), 2 * self.plan.heap),
+            (self.inbox.bytes.capacity(), batch),
+            (self.front.stretch.len(), leaf),
+            (self.front.heap.capacity(), heap),
             (self.tree.store.pool.bytes_lent(), self.plan.pool),
         ];
         held_and_planned.iter().map(|(held, planned)| held.saturating_sub(*planned)).sum()
@@ -54,7 +76,7 @@ impl RawQueue {
 
     /// Frees the buffers that a long record has swollen, or each would come to have its size.
     pub(super) fn drop_swollen_buffers(&mut self) {
-        let (batch, leaf) = (2 * self.plan.batch_room(), self.room_for(Default::default()));
+        let UsualSizes { batch, leaf, heap } = self.usual_sizes();
         let mut has_freed = self.sorts.spares.drop_longer_than(leaf + self.plan.run);
         if self.inbox.bytes.capacity() > batch + self.inbox.bytes.len() {
             self.inbox.bytes.shrink_to(self.plan.batch_room());
@@ -63,7 +85,7 @@ impl RawQueue {
         if self.scratch.len() > batch {
             (self.scratch, has_freed) = (IoBuffer::default(), true);
         }
-        if self.front.heap.drop_room_beyond(2 * self.plan.heap) || has_freed {
+        if self.front.heap.drop_room_beyond(heap) || has_freed {
             release_free_pages();
         }
     }

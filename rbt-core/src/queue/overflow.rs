@@ -62,7 +62,7 @@ impl RawQueue {
 
     /// Keeps at most about `weight` of the stretch; and for a weight of zero, no record at all.
     pub(super) fn give_back(&mut self, weight: usize) -> Result<()> {
-        self.make_way_for(self.swelling());
+        self.make_way_for_swelling();
         let leaf = self.leaf_with_room().inspect_err(|_| self.has_met_error = true)?;
         // It has the key of the old bound, and so comes after all that is given back.
         let waiting = self.combining.as_mut().map(|combining| mem::take(&mut combining.waiting));

@@ -25,7 +25,6 @@ pub struct SharedQueue {
 struct Member {
     raw: RawQueue,
     options: Options,
-    budget: Budget,
     activity: Activity,
     /// All of its plan that it may come to hold before it next claims any.
     claimed: usize,
@@ -40,9 +39,7 @@ struct Call<'a>(MutexGuard<'a, Member>);
 impl Drop for Call<'_> {
     #[inline]
     fn drop(&mut self) {
-        if self.0.raw.sharing.as_ref().is_some_and(|sharing| sharing.turn.is_some()) {
-            self.0.end_turn();
-        }
+        self.0.end_any_turn();
     }
 }
 
@@ -51,9 +48,9 @@ impl Member {
     #[inline(never)]
     fn claim(&mut self, work: usize) {
         self.activity.note_work(work);
-        self.budget.ledger().count_the_busy();
+        self.activity.ledger().count_the_busy();
         let (share, planned) =
-            (self.budget.ledger().fair_share().max(LEAST_SHARE), self.raw.plan.memory);
+            (self.activity.ledger().fair_share().max(LEAST_SHARE), self.raw.plan.memory);
         if !(planned..planned / 2 * 3).contains(&share) {
             // What has failed here is left as it was, and the step itself will meet the error.
             if self.raw.replan(&self.options, share).is_ok() {
@@ -61,11 +58,11 @@ impl Member {
             }
         }
         // Those that it is about to ask for memory may need a turn.
-        self.end_turn();
+        self.end_any_turn();
         (self.claimed, self.is_at_rest) = (self.claimed.max(self.raw.memory_needed()), false);
         self.charge_for_swelling();
-        self.budget.ledger().relieve();
-        self.budget.0.trim();
+        self.activity.ledger().relieve();
+        self.raw.sharing.iter().for_each(|sharing| sharing.budget.0.trim());
     }
 
     /// It counts twice: the holes that long buffers and short pages leave do not serve each other.
@@ -73,17 +70,21 @@ impl Member {
         self.charge.set(self.claimed + 2 * self.raw.swelling());
     }
 
+    #[inline]
+    fn end_any_turn(&mut self) {
+        if self.raw.sharing.as_ref().is_some_and(|sharing| sharing.turn.is_some()) {
+            self.end_turn();
+        }
+    }
+
     #[inline(never)]
     fn end_turn(&mut self) {
-        if self.raw.sharing.as_ref().is_none_or(|sharing| sharing.turn.is_none()) {
-            return;
-        }
         self.raw.drop_swollen_buffers();
         self.raw.tree.store.pool.shrink_to(self.raw.plan.pool);
         self.charge_for_swelling();
         // While it waits for its next turn it is locked, and nobody could ask it to.
         let is_too_much = self.raw.swelling() > self.raw.plan.memory / 4;
-        if is_too_much && self.budget.ledger().spans_threads() && !thread::panicking() {
+        if is_too_much && self.activity.ledger().spans_threads() && !thread::panicking() {
             self.rest();
         }
         release_free_pages();
@@ -122,7 +123,6 @@ impl SharedQueue {
         let member = Arc::new(Mutex::new(Member {
             raw,
             options: options.clone(),
-            budget: budget.clone(),
             activity: activity.clone(),
             claimed: 0,
             charge,

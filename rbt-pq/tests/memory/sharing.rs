@@ -190,7 +190,6 @@ fn many_queues_with_a_fan_out_of_their_own() {
             queues.iter_mut().try_for_each(|queue| queue.push(key, [0; 40]))?;
         }
         let written: u64 = queues.iter().map(|queue| queue.stats().bytes_written).sum();
-        eprintln!("{}", written as f64 / (64 * 48 * count) as f64);
         assert!(written < 5 * 64 * 48 * count);
         Ok(())
     });
