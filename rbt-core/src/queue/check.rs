@@ -1,7 +1,14 @@
 //! The queue's invariant checker.
 
+use std::cmp::Ordering;
+
 use super::{RawQueue, fetch::Fetch};
-use crate::{Fault, Part, Result, backend::IoBuffer, store::Space};
+use crate::{
+    Fault, Part, Result,
+    backend::IoBuffer,
+    store::{Space, Store},
+    tree::Cut,
+};
 
 impl RawQueue {
     /// Reads everything, and checks checksums, balance, key order, counts and space.
@@ -21,17 +28,19 @@ impl RawQueue {
         tree.walk(&mut |tree, at| {
             let (buffer, store) = tree.buffer_and_store(at.id);
             // Neighbouring ranges may meet at an equal key, so both bounds are inclusive.
-            let belongs = |key: &[u8]| {
-                at.lower.is_none_or(|lower| lower <= key)
-                    && at.upper.is_none_or(|upper| key <= upper)
-                    && !front.covers(*layout, key)
+            let belongs = |store: &mut Store, key: &[u8]| -> Result<bool> {
+                let mut compare =
+                    |cut: Option<&Cut>| cut.map(|cut| cut.compare(store, key)).transpose();
+                Ok(compare(at.lower)?.is_none_or(Ordering::is_le)
+                    && compare(at.upper)?.is_none_or(Ordering::is_ge)
+                    && !front.covers(*layout, key))
             };
             for run in buffer.iter() {
                 let (fetched, result) =
                     Fetch::plan(store, std::iter::once(run), IoBuffer::default(), 0).finish();
                 result?;
                 for record in layout.records(&fetched[..run.amount().bytes]) {
-                    if !belongs(record.key) {
+                    if !belongs(store, record.key)? {
                         let offset = run.span().map_or(0, |span| span.offset);
                         return Err(Part::Block.damaged(offset, Fault::KeyOrder));
                     }

@@ -88,7 +88,7 @@ impl RawQueue {
             if self.tree.table(id)?.children.len() == 1 {
                 return Ok(false);
             }
-            let (mut spent, _) = self.tree.detach_child(id, 0)?;
+            let mut spent = self.tree.detach_first_child(id)?;
             while !self.tree[spent].is_leaf() {
                 let (_, only) = self.tree.take_children(spent)?;
                 self.tree.remove(mem::replace(&mut spent, only[0]));
@@ -123,13 +123,14 @@ impl RawQueue {
 
     /// The leftmost leaf with a few after it under the same parent, and its upper bound.
     fn leftmost_leaves(&mut self) -> Result<(Vec<NodeId>, Bound)> {
-        let (mut leaves, mut bound) = (vec![ROOT], Bound::Everything);
+        let (mut leaves, mut upper) = (vec![ROOT], None);
         while !self.tree[leaves[0]].is_leaf() {
             let table = self.tree.table_mut(leaves[0])?;
-            bound = table.splitters.first().cloned().map_or(bound, Bound::Below);
+            upper = table.cuts.iter().next().or(upper);
             leaves =
                 table.children.iter().copied().take(self.plan.sorts + REFINED_PIECES).collect();
         }
-        Ok((leaves, bound))
+        let upper = upper.map(|cut| cut.read_whole(&mut self.tree.store)).transpose()?;
+        Ok((leaves, upper.map_or(Bound::Everything, Bound::Below)))
     }
 }

@@ -9,7 +9,7 @@ use super::{RawQueue, buffer::Amount, distinct::Sighting, lane::Lane};
 use crate::{
     Result,
     pool::{Promise, Task},
-    tree::{Discipline, NodeId, ROOT, Splitters, empty_root},
+    tree::{Cuts, Discipline, NodeId, ROOT, empty_root},
 };
 
 /// A batch, and the keys of it that a combining sorter samples.
@@ -100,14 +100,14 @@ impl RawQueue {
         while self.inbox.on_the_way.len() >= if is_long { 1 } else { self.plan.lanes } {
             self.deliver_oldest()?;
         }
-        let splitters = match self.tree[ROOT].level {
-            0 => Splitters::default(),
-            _ => self.tree.table(ROOT)?.splitters.clone(),
+        let cuts = match self.tree[ROOT].level {
+            0 => Cuts::default(),
+            _ => self.tree.table(ROOT)?.cuts.clone(),
         };
         let (layout, mut lane) = (self.layout, self.take_lane());
         let sieve = self.combining.as_mut().map(|combining| combining.sieve());
         let work =
-            if is_long || splitters.is_empty() && sieve.is_none() { 0 } else { amount.bytes };
+            if is_long || cuts.heads().is_empty() && sieve.is_none() { 0 } else { amount.bytes };
         if sieve.is_some() {
             let room = amount.bytes.max(self.plan.batch_room());
             lane.buffer.ensure(room, self.tree.store.device.alignment);
@@ -117,9 +117,7 @@ impl RawQueue {
         (lane.amount, lane.is_long, self.inbox.records) = (amount, is_long, 0);
         let routed = self.start(Task::Short, work, move || {
             let sightings = sieve.map(|sieve| sieve.sift(layout, &mut lane)).unwrap_or_default();
-            lane.classify(|classifier, bytes| {
-                classifier.classify(layout, &splitters, bytes, false)
-            });
+            lane.classify(layout, cuts, false);
             (lane, sightings)
         });
         self.inbox.on_the_way.push_back((amount.records, routed));
@@ -134,7 +132,11 @@ impl RawQueue {
             _ => self.tree.table_mut(ROOT)?.children.clone(),
         };
         let Some((records, routed)) = self.inbox.on_the_way.pop_front() else { return Ok(()) };
-        let (lane, sightings) = routed.wait();
+        let (mut lane, sightings) = routed.wait();
+        if let Err(error) = self.finish_routing(&mut lane) {
+            self.inbox.on_the_way.push_front((records, Promise::kept((lane, sightings))));
+            return Err(error);
+        }
         self.deliver(&lane, &children);
         self.len -= (records - lane.amount.records) as u64;
         if let Some(combining) = &mut self.combining {

@@ -1,15 +1,20 @@
 //! A lane is the memory in which one batch is routed. It goes to a thread with its batch, and
 //! comes back with the records grouped by child. Batches are delivered in the order they left, so
 //! the tree is the same however the threads were scheduled.
+//!
+//! A batch with a long record is not grouped, which would copy it. Nor is one with a key that has to
+//! be compared with stored tails. The caller's thread routes those, a record at a time.
 
 use std::mem;
 
 use super::{RawQueue, buffer::Amount, classify::Classifier, plan::WORTH_A_THREAD};
 use crate::{
+    Result,
     backend::IoBuffer,
     budget::release_free_pages,
     pool::{Promise, Task},
-    tree::NodeId,
+    record::Layout,
+    tree::{Cuts, NodeId},
 };
 
 #[derive(Default)]
@@ -23,6 +28,10 @@ pub(super) struct Lane {
     pub classifier: Classifier,
     /// The index of the child that takes the whole batch, if one does.
     pub only_child: Option<usize>,
+    /// The cuts, and whether to isolate ties, while routing is left to the caller's thread.
+    unrouted: Option<(Cuts, bool)>,
+    /// The child of each record, if that thread has routed them.
+    children: Vec<u16>,
 }
 
 impl Lane {
@@ -30,9 +39,14 @@ impl Lane {
         if self.pushed.is_empty() { &self.buffer[..self.amount.bytes] } else { &self.pushed }
     }
 
-    pub fn classify(&mut self, classify: impl FnOnce(&mut Classifier, &[u8]) -> Option<usize>) {
+    pub fn classify(&mut self, layout: Layout, cuts: Cuts, isolate_ties: bool) {
+        let has_key_of = |len| layout.records(self.bytes()).any(|record| record.key.len() >= len);
+        if self.is_long || cuts.tails_start().is_some_and(has_key_of) {
+            self.unrouted = Some((cuts, isolate_ties));
+            return;
+        }
         let mut classifier = mem::take(&mut self.classifier);
-        self.only_child = classify(&mut classifier, self.bytes());
+        self.only_child = classifier.classify(layout, cuts.heads(), self.bytes(), isolate_ties);
         self.classifier = classifier;
     }
 }
@@ -51,16 +65,35 @@ impl RawQueue {
         }
     }
 
+    /// Does what [`Lane::classify`] has left. After an error it can be called again.
+    pub(super) fn finish_routing(&mut self, lane: &mut Lane) -> Result<()> {
+        let Some((cuts, isolate_ties)) = &lane.unrouted else { return Ok(()) };
+        let route = |key| cuts.route(&mut self.tree.store, key, *isolate_ties);
+        let routed = self.layout.records(lane.bytes()).map(|record| record.key).map(route);
+        lane.children = routed.map(|child| Ok(child? as u16)).collect::<Result<_>>()?;
+        let is_only = |first: &&u16| lane.children.iter().all(|child| child == *first);
+        lane.only_child = lane.children.first().filter(is_only).map(|&child| child.into());
+        lane.unrouted = None;
+        Ok(())
+    }
+
     /// Copies a routed batch to `children`.
     pub(super) fn deliver(&mut self, lane: &Lane, children: &[NodeId]) {
         if let Some(index) = lane.only_child {
             self.note_whole_batch(children[index]);
             return self.append(children[index], lane.bytes(), lane.amount.records);
         }
-        for (index, bytes, records) in lane.classifier.groups() {
+        let records = self.layout.records(lane.bytes());
+        let mut give = |(index, bytes, records): (usize, &[u8], usize)| {
             self.append(children[index], bytes, records);
             self.tree[children[index]].buffer.has_shared_batches = true;
+        };
+        if lane.children.is_empty() {
+            return lane.classifier.groups().for_each(give);
         }
+        records
+            .zip(&lane.children)
+            .for_each(|(record, &child)| give((child.into(), record.bytes, 1)));
     }
 
     pub(super) fn note_whole_batch(&mut self, id: NodeId) {
@@ -84,6 +117,7 @@ impl RawQueue {
 
     pub(super) fn release_lane(&mut self, mut lane: Lane) {
         lane.pushed.clear();
+        (lane.unrouted, lane.children) = Default::default();
         if !lane.is_long {
             return self.idle_lanes.push(lane);
         }

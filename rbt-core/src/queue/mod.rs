@@ -14,6 +14,7 @@ mod heap;
 mod inbox;
 mod lane;
 mod leaf_sort;
+mod long_cuts;
 mod long_records;
 mod overflow;
 mod pace;
@@ -54,6 +55,8 @@ pub struct RawQueue {
     /// The memory it takes to sort a record, beyond its bytes.
     overhead: usize,
     plan: Plan,
+    /// The most of a cut that is in memory. It stays when the plan changes, as the cuts do.
+    longest_head: usize,
     tree: Skeleton<Runs>,
     len: u64,
     inbox: Inbox,
@@ -104,6 +107,7 @@ impl RawQueue {
             layout,
             overhead: sort::overhead(layout),
             plan,
+            longest_head: plan.longest_head(),
             tree: Skeleton::new(store, plan.limits),
             len: 0,
             inbox: Inbox::default(),

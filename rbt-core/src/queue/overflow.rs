@@ -16,7 +16,7 @@ use super::{
 use crate::{
     Result,
     record::{Record, order::compare},
-    tree::{Node, NodeId, ROOT, Splitter, Splitters, balance_root, empty_child},
+    tree::{Cut, Cuts, Node, NodeId, ROOT, Splitter, balance_root, empty_child},
 };
 
 /// The bytes of popped records that the heap may hold, beyond as many as are live.
@@ -84,14 +84,15 @@ impl RawQueue {
         }
         self.deliver_all()?;
         let fresh = self.tree.add(Node::default());
+        let cut = Cut::new(&mut self.tree.store, &bound, self.longest_head);
         if let Some(parent) = parent {
             let table = self.tree.table_mut(parent)?;
             table.children.insert(0, fresh);
-            table.splitters = Splitters::new([vec![bound], table.splitters.take()].concat());
+            table.cuts = Cuts::new([vec![cut], table.cuts.take()].concat());
         } else {
             let former = mem::take(&mut self.tree[ROOT]);
             let former = self.tree.add(former);
-            self.tree.set_children(ROOT, vec![bound], vec![fresh, former]);
+            self.tree.set_children(ROOT, vec![cut], vec![fresh, former]);
             self.tree[ROOT].level = 1;
         }
         self.balance_leftmost_path(ROOT)?;

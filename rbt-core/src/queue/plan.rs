@@ -32,6 +32,11 @@ const LOST_ONE_IN: usize = 32;
 /// From this many budgets on, the tables of a deep path and the map of free space count.
 const FAR_BEYOND: u64 = 32;
 
+/// The head of a cut may take about one byte of the budget in this many, so a table holds dozens.
+const HEAD_ONE_IN: usize = 512;
+/// With shorter heads, keys of a common length would cost a read each.
+const SHORTEST_HEAD: usize = 4 << 10;
+
 /// With more busy queues under one budget than can each have this much, they take turns.
 pub(super) const LEAST_SHARE: usize = 64 << 10;
 /// Each child has a page that is partly empty, so it should have a few.
@@ -144,6 +149,10 @@ impl Plan {
         };
         plan.leave_the_rest_to_pages();
         plan
+    }
+
+    pub fn longest_head(&self) -> usize {
+        1 << (self.memory / HEAD_ONE_IN).max(SHORTEST_HEAD).ilog2()
     }
 
     /// Whether a batch has a record that takes it well beyond a run. Such a batch goes alone, on

@@ -14,7 +14,7 @@ use super::{
 use crate::{
     Result,
     pool::{Promise, Task},
-    tree::{Discipline, Node, NodeId, ROOT, Skeleton, Splitter},
+    tree::{Discipline, Node, NodeId, ROOT, Skeleton},
 };
 
 /// A lone root is split at this weight at the latest, as only then can threads share the routing.
@@ -101,9 +101,9 @@ impl RawQueue {
 
     /// Gives a leaf about `pieces` empty children.
     pub(super) fn sprout_into(&mut self, leaf: NodeId, pieces: usize) -> Result<()> {
-        let splitters = self.choose_splitters(leaf, pieces)?;
-        let children = (0..=splitters.len()).map(|_| self.tree.add(Node::default())).collect();
-        self.tree.set_children(leaf, splitters, children);
+        let cuts = self.choose_cuts(leaf, pieces)?;
+        let children = (0..=cuts.len()).map(|_| self.tree.add(Node::default())).collect();
+        self.tree.set_children(leaf, cuts, children);
         Ok(())
     }
 
@@ -121,8 +121,8 @@ impl RawQueue {
                 continue;
             }
             let Some((runs, routed)) = routing.pop_front() else { return Ok(()) };
-            let (lane, result) = routed.wait();
-            let result = result.and_then(|()| self.deliver_runs(id, runs, &lane));
+            let (mut lane, result) = routed.wait();
+            let result = result.and_then(|()| self.deliver_runs(id, runs, &mut lane));
             self.release_lane(lane);
             result?;
         }
@@ -131,7 +131,7 @@ impl RawQueue {
     /// Starts on a batch of the runs after the first `skip`.
     fn route_runs(&mut self, id: NodeId, skip: usize) -> Result<Batch> {
         let (layout, is_in_mid_split) = (self.layout, self.tree[id].level == 0);
-        let splitters = self.tree.table(id)?.splitters.clone();
+        let cuts = self.tree.table(id)?.cuts.clone();
         let mut lane = self.take_lane();
         let (buffer, store) = self.tree.buffer_and_store(id);
         let runs = buffer.iter().skip(skip);
@@ -144,9 +144,7 @@ impl RawQueue {
             let result;
             (lane.buffer, result) = fetch.finish();
             if result.is_ok() {
-                lane.classify(|classifier, bytes| {
-                    classifier.classify(layout, &splitters, bytes, is_in_mid_split)
-                });
+                lane.classify(layout, cuts, is_in_mid_split);
             }
             (lane, result)
         };
@@ -154,7 +152,8 @@ impl RawQueue {
     }
 
     /// Moves the `count` oldest runs of `id`, which have been routed in `lane`, to its children.
-    fn deliver_runs(&mut self, id: NodeId, count: usize, lane: &Lane) -> Result<()> {
+    fn deliver_runs(&mut self, id: NodeId, count: usize, lane: &mut Lane) -> Result<()> {
+        self.finish_routing(lane)?;
         self.make_pages_available()?;
         let (children, mut rest) = (self.tree.table_mut(id)?.children.clone(), lane.bytes());
         for _ in 0..count {
@@ -181,21 +180,21 @@ impl RawQueue {
 
     /// Cuts each child that holds one key alone into leaves that can be loaded, oldest first.
     fn cut_ties(&mut self, id: NodeId) -> Result<()> {
-        let (old_splitters, old_children) = self.tree.take_children(id)?;
-        let (mut splitters, mut children) = (Vec::new(), Vec::new());
+        let (old_cuts, old_children) = self.tree.take_children(id)?;
+        let (mut cuts, mut children) = (Vec::new(), Vec::new());
         for (index, &child) in old_children.iter().enumerate() {
-            let upper = old_splitters.get(index);
+            let upper = old_cuts.get(index);
             // Where the leaf began at a tied key, nothing can ever arrive below it.
             if index == 0
-                && upper.is_some()
+                && let Some(upper) = upper
                 && self.tree[child].is_leaf()
                 && self.weight(child) == 0
             {
                 self.tree.remove(child);
+                upper.clone().discard(&mut self.tree.store);
                 continue;
             }
-            let tie = upper
-                .filter(|&upper| index > 0 && Splitter::ptr_eq(upper, &old_splitters[index - 1]));
+            let tie = upper.filter(|&upper| index > 0 && upper.is_same(&old_cuts[index - 1]));
             // The first pieces may be the next fronts.
             let mut limit = if self.is_popping { self.pace.limit() } else { usize::MAX };
             while let Some(tie) = tie
@@ -203,12 +202,12 @@ impl RawQueue {
             {
                 limit = limit.saturating_mul(2);
                 children.push(self.tree.add(Node::leaf(older)));
-                splitters.push(tie.clone());
+                cuts.push(tie.repeat());
             }
             children.push(child);
-            splitters.extend(upper.cloned());
+            cuts.extend(upper.cloned());
         }
-        self.tree.set_children(id, splitters, children);
+        self.tree.set_children(id, cuts, children);
         Ok(())
     }
 

@@ -15,7 +15,7 @@ use crate::{
         Layout,
         order::{compare, separator},
     },
-    tree::{NodeId, Splitter},
+    tree::{Cut, NodeId, Splitter},
 };
 
 /// Keys sampled for each piece. Piece sizes then vary by about an eighth.
@@ -82,11 +82,7 @@ impl Sampler<'_> {
 }
 
 impl RawQueue {
-    pub(super) fn choose_splitters(
-        &mut self,
-        leaf: NodeId,
-        pieces: usize,
-    ) -> Result<Vec<Splitter>> {
+    pub(super) fn choose_cuts(&mut self, leaf: NodeId, pieces: usize) -> Result<Vec<Cut>> {
         let (pieces, mut key_limit) =
             (pieces.clamp(2, self.plan.limits.fan_out.max(16)), FIRST_KEY_LIMIT);
         self.make_way_for_runs(leaf);
@@ -96,10 +92,14 @@ impl RawQueue {
             sample.sort_unstable_by(|a, b| compare(a, b));
             let splitters = quantiles(self.layout, &sample, pieces);
             if !splitters.windows(2).any(|pair| pair[0].len() == key_limit && pair[0] == pair[1]) {
-                return Ok(splitters);
+                return Ok(splitters.into_iter().map(Cut::from).collect());
             }
-            key_limit = key_limit.saturating_mul(32);
+            if key_limit == self.longest_head {
+                break;
+            }
+            key_limit = key_limit.saturating_mul(32).min(self.longest_head);
         }
+        self.choose_long_cuts(leaf, pieces)
     }
 
     /// Keys from a spread of the runs.

@@ -3,6 +3,8 @@
 //! The queue and the dictionary each supply a [`Buffer`], which is what a node holds, and a
 //! [`Discipline`], which says what equal keys do when a buffer moves down.
 
+mod cut;
+mod cuts;
 mod empty_buffer;
 mod paging;
 mod split;
@@ -11,6 +13,8 @@ mod walk;
 
 use std::ops::{Index, IndexMut, Range};
 
+pub(crate) use cut::Cut;
+pub(crate) use cuts::Cuts;
 pub(crate) use empty_buffer::{
     Discipline, Emptying, empty_buffer, empty_child, empty_node, empty_root,
 };
@@ -60,7 +64,7 @@ enum Branch {
 /// The children of a node. Their buffers are described here, so appending a run to a child reads
 /// nothing. A table is the unit that is paged in and out.
 pub(crate) struct Table {
-    pub splitters: Splitters,
+    pub cuts: Cuts,
     pub children: Vec<NodeId>,
     /// Its stored copy, until it changes. The ancestors of a changed table have changed too.
     home: Option<Span>,
@@ -151,28 +155,28 @@ impl<B: Buffer> Skeleton<B> {
         (1..=count).map(move |step| NodeId((id.0 + step) % count))
     }
 
-    pub fn set_children(&mut self, id: NodeId, splitters: Vec<Splitter>, children: Vec<NodeId>) {
-        debug_assert_eq!(splitters.len() + 1, children.len());
-        let splitters = Splitters::new(splitters);
-        let table = Table { splitters, children, home: None, last_used: self.clock };
+    pub fn set_children(&mut self, id: NodeId, cuts: Vec<Cut>, children: Vec<NodeId>) {
+        debug_assert_eq!(cuts.len() + 1, children.len());
+        let table = Table { cuts: Cuts::new(cuts), children, home: None, last_used: self.clock };
         self[id].branch = Branch::Loaded(Box::new(table));
     }
 
     /// Leaves `id` without children.
-    pub fn take_children(&mut self, id: NodeId) -> Result<(Vec<Splitter>, Vec<NodeId>)> {
+    pub fn take_children(&mut self, id: NodeId) -> Result<(Vec<Cut>, Vec<NodeId>)> {
         let table = self.table_mut(id)?;
-        let taken = (table.splitters.take(), std::mem::take(&mut table.children));
+        let taken = (table.cuts.take(), std::mem::take(&mut table.children));
         self[id].branch = Branch::Leaf;
         Ok(taken)
     }
 
-    /// Takes child `index` out of the table; its neighbour to the left, if any, gets its range.
-    pub fn detach_child(&mut self, parent: NodeId, index: usize) -> Result<(NodeId, Splitter)> {
+    /// Takes the first child out of the table; the second gets its range.
+    pub fn detach_first_child(&mut self, parent: NodeId) -> Result<NodeId> {
         let table = self.table_mut(parent)?;
-        let mut splitters = table.splitters.take();
-        let splitter = splitters.remove(index.saturating_sub(1));
-        table.splitters = Splitters::new(splitters);
-        Ok((table.children.remove(index), splitter))
+        let mut cuts = table.cuts.take();
+        let (cut, child) = (cuts.remove(0), table.children.remove(0));
+        table.cuts = Cuts::new(cuts);
+        cut.discard(&mut self.store);
+        Ok(child)
     }
 
     pub fn stats(&self) -> Stats {

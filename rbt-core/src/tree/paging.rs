@@ -1,11 +1,7 @@
 //! Tables go to the backend and back, so the tree's description stays within the budget.
 
-use super::{Branch, Buffer, Node, NodeId, ROOT, Skeleton, Splitter, Table};
-use crate::{
-    Fault, Part, Result,
-    record::wire::{Reader, put_varint},
-    store::Span,
-};
+use super::{Branch, Buffer, Cut, Cuts, Node, NodeId, ROOT, Skeleton, Table};
+use crate::{Fault, Part, Result, record::wire::Reader, store::Span};
 
 impl<B: Buffer> Node<B> {
     /// Appends the node. Its buffer and its table must have been written.
@@ -27,19 +23,13 @@ impl<B: Buffer> Node<B> {
         Some(Self { level, branch, buffer: B::decode(reader)? })
     }
 
-    /// The splitters and children in the table of a node at `level`.
-    pub fn decode_table(bytes: &[u8], level: u8) -> Option<(Vec<Splitter>, Vec<Self>)> {
+    /// The cuts and children in the table of a node at `level`.
+    pub fn decode_table(bytes: &[u8], level: u8) -> Option<(Vec<Cut>, Vec<Self>)> {
         Reader::whole(bytes, |reader| {
-            let mut last = None;
-            let splitters = reader.list(|reader| {
-                if let Some(len) = reader.varint_as::<usize>()?.checked_sub(1) {
-                    last = Some(Splitter::from(reader.take(len)?));
-                }
-                last.clone()
-            })?;
+            let cuts = Cuts::decode(reader)?;
             let child = |_| Self::decode(reader).filter(|c| c.level == level.saturating_sub(1));
-            let children = (0..=splitters.len()).map(child).collect::<Option<_>>()?;
-            splitters.is_sorted().then_some((splitters, children))
+            let children = (0..=cuts.len()).map(child).collect::<Option<_>>()?;
+            Some((cuts, children))
         })
     }
 }
@@ -62,10 +52,10 @@ impl<B: Buffer> Skeleton<B> {
         if let Branch::Stored(home) = self[id].branch {
             let level = self[id].level;
             let bytes = self.store.read(home, Part::Table)?;
-            let (splitters, children) = Node::decode_table(&bytes, level)
+            let (cuts, children) = Node::decode_table(&bytes, level)
                 .ok_or_else(|| Part::Table.damaged(home.offset, Fault::Malformed))?;
             let children = children.into_iter().map(|child| self.add(child)).collect();
-            self.set_children(id, splitters, children);
+            self.set_children(id, cuts, children);
             self.load(id)?.home = Some(home);
             self.has_loaded_tables = true;
         }
@@ -94,13 +84,7 @@ impl<B: Buffer> Skeleton<B> {
     pub fn write_tables(&mut self, id: NodeId) {
         let Some(table) = self[id].loaded().filter(|table| table.home.is_none()) else { return };
         let mut bytes = Vec::new();
-        put_varint(&mut bytes, table.splitters.len() as u64);
-        // One more than its length, then the key; a zero repeats the key before.
-        for repeats in table.splitters.chunk_by(Splitter::ptr_eq) {
-            put_varint(&mut bytes, repeats[0].len() as u64 + 1);
-            bytes.extend_from_slice(&repeats[0]);
-            bytes.resize(bytes.len() + repeats.len() - 1, 0);
-        }
+        table.cuts.encode(&mut bytes);
         for child in table.children.clone() {
             self.write_tables(child);
             let (buffer, store) = self.buffer_and_store(child);
@@ -164,7 +148,7 @@ impl<B: Buffer> Skeleton<B> {
     pub(super) fn table_memory(&self, id: NodeId) -> usize {
         let Some(table) = self[id].loaded() else { return 0 };
         let child = |&id: &NodeId| size_of::<Node<B>>() + self[id].buffer.memory();
-        table.splitters.memory() + table.children.iter().map(child).sum::<usize>()
+        table.cuts.memory() + table.children.iter().map(child).sum::<usize>()
     }
 
     /// The memory of all loaded tables.

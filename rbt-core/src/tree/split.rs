@@ -5,7 +5,7 @@
 
 use std::ops::Range;
 
-use super::{Buffer, Discipline, Limits, Node, NodeId, ROOT, Skeleton, Splitter, Splitters};
+use super::{Buffer, Cut, Cuts, Discipline, Limits, Node, NodeId, ROOT, Skeleton};
 use crate::Result;
 
 /// Splits an emptied child if need be. Returns the number of children that stand in its place.
@@ -30,9 +30,9 @@ pub(crate) fn balance_child(
     let tree = discipline.tree();
     tree.remove(child);
     let table = tree.table_mut(parent)?;
-    let mut splitters = table.splitters.take();
-    splitters.splice(index..index, cuts);
-    table.splitters = Splitters::new(splitters);
+    let mut all = table.cuts.take();
+    all.splice(index..index, cuts);
+    table.cuts = Cuts::new(all);
     table.children.splice(index..=index, pieces.iter().copied());
     pieces.iter().for_each(|&piece| tree.release(piece));
     Ok(pieces.len())
@@ -80,7 +80,7 @@ impl<B: Buffer> Skeleton<B> {
     }
 
     /// Deals the children of `id` out to new nodes of its level, and returns the cuts and these.
-    fn regroup(&mut self, id: NodeId) -> Result<(Vec<Splitter>, Vec<NodeId>)> {
+    fn regroup(&mut self, id: NodeId) -> Result<(Vec<Cut>, Vec<NodeId>)> {
         let memory = self.table_memory(id);
         let (splitters, children) = self.take_children(id)?;
         let (mut cuts, mut pieces) = (Vec::new(), Vec::new());

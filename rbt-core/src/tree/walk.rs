@@ -1,15 +1,15 @@
 //! Visiting every node, and the invariants that hold whatever the buffers contain.
 
-use super::{Buffer, NodeId, ROOT, Skeleton};
+use super::{Buffer, Cut, NodeId, ROOT, Skeleton};
 use crate::{Fault, Part, Result, store::Space};
 
-/// A node met on a walk, and the splitters that bound it.
+/// A node met on a walk, and the cuts that bound it.
 #[derive(Clone, Copy)]
 pub(crate) struct Visit<'a> {
     pub id: NodeId,
     pub depth: usize,
-    pub lower: Option<&'a [u8]>,
-    pub upper: Option<&'a [u8]>,
+    pub lower: Option<&'a Cut>,
+    pub upper: Option<&'a Cut>,
     /// Where the node's description is stored, for error messages; zero if it is not.
     pub described_at: u64,
 }
@@ -29,11 +29,11 @@ impl<B: Buffer> Skeleton<B> {
             return Ok(());
         }
         let table = self.table(at.id)?;
-        let (splitters, children) = (table.splitters.to_vec(), table.children.clone());
+        let (cuts, children) = (Vec::from_iter(table.cuts.iter()), table.children.clone());
         let described_at = table.home.map_or(0, |home| home.offset);
         for (index, id) in children.into_iter().enumerate() {
-            let lower = index.checked_sub(1).map(|left| &*splitters[left]).or(at.lower);
-            let upper = splitters.get(index).map(|splitter| &**splitter).or(at.upper);
+            let lower = index.checked_sub(1).map(|left| &cuts[left]).or(at.lower);
+            let upper = cuts.get(index).or(at.upper);
             let depth = at.depth + 1;
             self.walk_from(Visit { id, depth, lower, upper, described_at }, visitor)?;
         }
@@ -43,11 +43,14 @@ impl<B: Buffer> Skeleton<B> {
         Ok(())
     }
 
-    /// Adds the blocks of every table and buffer to `space`. None may be claimed twice.
+    /// Adds the blocks of every table, cut and buffer to `space`. None may be claimed twice.
     pub fn claim_space(&mut self, space: &mut Space, file_size: u64) -> Result<()> {
         self.walk(&mut |tree, at| {
             let node = &tree[at.id];
-            for extent in node.buffer.extents().chain(node.home().map(|home| home.range())) {
+            // Each cut is the upper bound of one leaf.
+            let tail = at.upper.filter(|_| node.is_leaf()).map_or(&[][..], Cut::own_spans);
+            let spans = tail.iter().copied().chain(node.home());
+            for extent in node.buffer.extents().chain(spans.map(|span| span.range())) {
                 if extent.end > file_size || !space.claim(tree.store.blocks(&extent)) {
                     return Err(Part::Block.damaged(extent.start, Fault::Space));
                 }
@@ -61,8 +64,11 @@ impl<B: Buffer> Skeleton<B> {
         let top = usize::from(self[ROOT].level);
         self.walk(&mut |tree, at| {
             let damaged = |fault| Err(Part::Table.damaged(at.described_at, fault));
-            if at.lower.zip(at.upper).is_some_and(|(lower, upper)| lower > upper) {
-                return damaged(Fault::KeyOrder);
+            if let Some((lower, upper)) = at.lower.zip(at.upper) {
+                let upper = upper.read_whole(&mut tree.store)?;
+                if lower.compare(&mut tree.store, &upper)?.is_gt() {
+                    return damaged(Fault::KeyOrder);
+                }
             }
             let (level, is_leaf) = (usize::from(tree[at.id].level), tree[at.id].is_leaf());
             let is_level = level + at.depth == top && is_leaf == (level == 0);
