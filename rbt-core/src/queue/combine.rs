@@ -204,6 +204,8 @@ impl RawQueue {
             Some(older) if meets_next(older.key) => combining.waiting = waiting,
             older => {
                 older.inspect(|&older| front.heap.push(layout, older));
+                // Both records may be long.
+                drop(waiting);
                 let last = layout.records(&front.stretch[front.rest.clone()]).last();
                 if let Some(last) = last.filter(|last| meets_next(last.key)) {
                     combining.waiting = last.bytes.to_vec();

@@ -24,15 +24,15 @@ const REFINEMENTS: u8 = 3;
 impl RawQueue {
     #[inline(never)]
     pub(super) fn refill_front(&mut self) -> Result<()> {
-        self.drop_swollen_buffers();
         self.is_popping = true;
         let mut result = Ok(());
         while result.is_ok() && self.front.is_empty() {
-            self.front.set_bound(Bound::Nothing);
-            result = self.load_leftmost_leaf().and_then(|()| self.combine_across_leaves());
+            self.forget_front();
+            result = self.load_leftmost_leaf();
+            self.drop_swollen_buffers();
+            result = result.and_then(|()| self.combine_across_leaves());
         }
         self.is_popping = false;
-        self.drop_swollen_buffers();
         self.has_met_error |= result.is_err();
         self.room = 0;
         result
@@ -130,7 +130,9 @@ impl RawQueue {
             leaves =
                 table.children.iter().copied().take(self.plan.sorts + REFINED_PIECES).collect();
         }
-        let upper = upper.map(|cut| cut.read_whole(&mut self.tree.store)).transpose()?;
-        Ok((leaves, upper.map_or(Bound::Everything, Bound::Below)))
+        let Some(upper) = upper else { return Ok((leaves, Bound::Everything)) };
+        // A push is compared with the bound without I/O, so all of that is in memory.
+        self.make_way_for(upper.whole_len());
+        Ok((leaves, Bound::Below(upper.read_whole(&mut self.tree.store)?)))
     }
 }

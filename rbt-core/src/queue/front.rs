@@ -100,7 +100,11 @@ impl Front {
     }
 
     pub fn memory(&self) -> usize {
-        self.stretch.len() + self.heap.memory()
+        self.stretch.len() + self.heap.memory() + self.bound_len()
+    }
+
+    pub fn bound_len(&self) -> usize {
+        self.bound().map_or(0, |bound| bound.len())
     }
 
     #[inline(always)]

@@ -93,9 +93,7 @@ impl RawQueue {
             return Ok(());
         }
         self.make_way_for(amount.bytes);
-        if self.plan.allow_for(amount.bytes, self.tree.store.bytes_stored()) {
-            self.drop_sort_buffers();
-        }
+        self.allow_for(amount.bytes);
         let is_long = self.plan.is_long(amount.bytes);
         while self.inbox.on_the_way.len() >= if is_long { 1 } else { self.plan.lanes } {
             self.deliver_oldest()?;

@@ -103,6 +103,7 @@ impl RawQueue {
     }
 
     pub(super) fn append(&mut self, id: NodeId, bytes: &[u8], records: usize) {
+        self.make_pages_available_for(bytes.len());
         let (overhead, limit) = (self.overhead, self.plan.run);
         let (buffer, store) = self.tree.buffer_and_store(id);
         buffer.append(store, bytes, records, |sum| sum.weight(overhead) <= limit);

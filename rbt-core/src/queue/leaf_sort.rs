@@ -27,9 +27,9 @@ impl Spares {
         buffer
     }
 
-    /// Returns whether there were any.
-    pub fn drop_longer_than(&self, len: usize) -> bool {
-        lock(&self.0).extract_if(.., |buffer| buffer.len() > len).count() > 0
+    /// Returns the bytes that they had.
+    pub fn drop_longer_than(&self, len: usize) -> usize {
+        lock(&self.0).extract_if(.., |buffer| buffer.len() > len).map(|buffer| buffer.len()).sum()
     }
 
     pub fn give_back(&self, buffer: IoBuffer) {

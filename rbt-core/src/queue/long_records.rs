@@ -1,6 +1,8 @@
 //! Records that are longer than a run swell each buffer that they pass.
 
-use super::RawQueue;
+use std::mem;
+
+use super::{RawQueue, front::Bound};
 use crate::{
     Budget,
     backend::IoBuffer,
@@ -41,6 +43,26 @@ impl RawQueue {
         }
     }
 
+    /// Shrinks the plan, if it has not had a batch of `bytes` before.
+    pub(super) fn allow_for(&mut self, bytes: usize) {
+        if self.plan.allow_for(bytes, self.tree.store.bytes_stored()) {
+            self.drop_sort_buffers();
+        }
+    }
+
+    /// Moves the record that has been encoded at `start` of the inbox to the front.
+    #[cold]
+    pub(super) fn push_long_to_front(&mut self, start: usize) {
+        let len = self.inbox.bytes.len() - start;
+        self.allow_for(len);
+        self.make_pages_fit_plan();
+        self.layout
+            .first(&self.inbox.bytes[start..])
+            .inspect(|&new| self.front.push(self.layout, new));
+        self.inbox.bytes.truncate(start);
+        self.drop_swollen_buffers();
+    }
+
     pub(super) fn make_way_for_runs(&mut self, id: NodeId) {
         if self.sharing.is_some() {
             let longest = self.tree[id].buffer.iter().map(|run| run.amount().bytes).max();
@@ -57,7 +79,7 @@ impl RawQueue {
     fn usual_sizes(&self) -> UsualSizes {
         UsualSizes {
             batch: 2 * self.plan.batch_room(),
-            leaf: self.room_for(Default::default()),
+            leaf: self.plan.leaf_room(),
             heap: 2 * self.plan.heap,
         }
     }
@@ -69,15 +91,27 @@ impl RawQueue {
             (self.inbox.bytes.capacity(), batch),
             (self.front.stretch.len(), leaf),
             (self.front.heap.capacity(), heap),
+            (self.front.bound_len(), self.longest_head),
             (self.tree.store.pool.bytes_lent(), self.plan.pool),
         ];
         held_and_planned.iter().map(|(held, planned)| held.saturating_sub(*planned)).sum()
     }
 
+    /// Leaves a spent front without a bound, and under a cramped plan without its buffer.
+    pub(super) fn forget_front(&mut self) {
+        self.front.set_bound(Bound::Nothing);
+        if self.plan.is_cramped() {
+            self.front.rest = 0..0;
+            self.sorts.spares.give_back(mem::take(&mut self.front.stretch));
+        }
+        self.drop_swollen_buffers();
+    }
+
     /// Frees the buffers that a long record has swollen, or each would come to have its size.
     pub(super) fn drop_swollen_buffers(&mut self) {
         let UsualSizes { batch, leaf, heap } = self.usual_sizes();
-        let mut has_freed = self.sorts.spares.drop_longer_than(leaf + self.plan.run);
+        let longest_spare = if self.plan.is_cramped() { 0 } else { leaf + self.plan.run };
+        let mut has_freed = self.sorts.spares.drop_longer_than(longest_spare) > batch;
         if self.inbox.bytes.capacity() > batch + self.inbox.bytes.len() {
             self.inbox.bytes.shrink_to(self.plan.batch_room());
             has_freed = true;

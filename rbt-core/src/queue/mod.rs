@@ -47,6 +47,9 @@ use crate::{
     tree::{Node, NodeId, ROOT, Skeleton},
 };
 
+/// Records of a fixed width up to this are pushed without a look at their length.
+const NEVER_LONG: usize = 4 << 10;
+
 /// A queue of encoded records. The per-record methods take the types it was
 /// made for, so that their layout is a constant where they are inlined. In a debug build that
 /// would only make their callers slow to compile.
@@ -157,6 +160,12 @@ impl RawQueue {
         let key = &bytes[layout.key.header_len(key_len)..][..key_len];
         if self.front.covers(layout, key) {
             self.room -= Heap::cost(bytes.len()) as isize;
+            if layout.width().is_none_or(|width| width > NEVER_LONG)
+                && self.plan.is_long(bytes.len())
+            {
+                self.push_long_to_front(start);
+                return Ok(());
+            }
             self.front
                 .push(layout, Record { key, value: &bytes[bytes.len() - value_len..], bytes });
             self.inbox.bytes.truncate(start);

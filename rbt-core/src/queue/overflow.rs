@@ -15,6 +15,7 @@ use super::{
 };
 use crate::{
     Result,
+    budget::release_free_pages,
     record::{Record, order::compare},
     tree::{Cut, Cuts, Node, NodeId, ROOT, Splitter, balance_root, empty_child},
 };
@@ -129,6 +130,7 @@ impl RawQueue {
         let rest = &stretch[self.front.rest.clone()];
         let keep = if weight == 0 { 0 } else { self.pace.kept_of(&heap) };
         let pushed = heap.compact(layout);
+        let keep = self.pace.fitting_of(layout.records(pushed).take(keep));
 
         let mut bound = layout.records(pushed).nth(keep).map(|record| record.key);
         let mut kept = Amount::default();
@@ -149,9 +151,17 @@ impl RawQueue {
             sum.plus(Amount { bytes: record.bytes.len(), records: 1 })
         });
 
+        if self.plan.is_cramped() && self.plan.is_long(pushed.len()) {
+            // Compacting has freed as much.
+            release_free_pages();
+        }
         self.prepend(leaf, &pushed[kept_pushed.bytes..]);
         self.prepend(leaf, &rest[kept.bytes..]);
-        bound.inspect(|&bound| self.front.set_bound(Bound::Below(Splitter::from(bound))));
+        if let Some(bound) = bound {
+            // The old one goes first, as both may be long.
+            self.front.set_bound(Bound::Nothing);
+            self.front.set_bound(Bound::Below(Splitter::from(bound)));
+        }
         self.pace.note_loaded(kept.weight(overhead));
         heap.truncate(kept_pushed);
         self.front.rest.end = self.front.rest.start + kept.bytes;
@@ -162,12 +172,12 @@ impl RawQueue {
     /// can be cut only between runs.
     pub(super) fn prepend(&mut self, leaf: NodeId, mut bytes: &[u8]) {
         let (mut older, mut limit) = (Runs::default(), self.pace.limit().saturating_mul(2));
-        let (buffer, store) = self.tree.buffer_and_store(leaf);
         while !bytes.is_empty() {
             let run = Amount::of_first(self.layout, bytes, limit.min(self.plan.run));
-            older.append(store, &bytes[..run.bytes], run.records, |_| false);
+            self.make_pages_available_for(run.bytes);
+            older.append(&mut self.tree.store, &bytes[..run.bytes], run.records, |_| false);
             (bytes, limit) = (&bytes[run.bytes..], limit.saturating_mul(2));
         }
-        buffer.prepend(older);
+        self.tree[leaf].buffer.prepend(older);
     }
 }

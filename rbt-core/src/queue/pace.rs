@@ -5,6 +5,7 @@
 //! also pays for giving a front back: it is never much larger than what was popped before it.
 
 use super::{heap::Heap, plan::Plan};
+use crate::record::Record;
 
 /// A heap of this many records still fits the fastest cache.
 const MOST_RECORDS: usize = 2048;
@@ -57,6 +58,16 @@ impl Pace {
     /// How many records the heap keeps when the bound comes down: an eighth of a full heap.
     pub fn kept_of(&self, heap: &Heap) -> usize {
         heap.len() / self.eighths(heap).max(1)
+    }
+
+    /// How many of those it has room for. A long one among them would keep it overflowing.
+    pub fn fitting_of<'a>(&self, least: impl Iterator<Item = Record<'a>>) -> usize {
+        let mut total = 0;
+        let fits = |record: &Record| {
+            total += Heap::cost(record.bytes.len());
+            total <= self.heap_memory
+        };
+        least.take_while(fits).count()
     }
 
     fn eighths(&self, heap: &Heap) -> usize {

@@ -32,6 +32,8 @@ const LOST_ONE_IN: usize = 32;
 /// From this many budgets on, the tables of a deep path and the map of free space count.
 const FAR_BEYOND: u64 = 32;
 
+/// See [`Plan::is_cramped`].
+const CRAMPING_ONE_IN: usize = 24;
 /// The head of a cut may take about one byte of the budget in this many, so a table holds dozens.
 const HEAD_ONE_IN: usize = 512;
 /// With shorter heads, keys of a common length would cost a read each.
@@ -167,19 +169,30 @@ impl Plan {
         self.run + self.run / 8
     }
 
+    /// As `batch_room`, for a leaf.
+    pub fn leaf_room(&self) -> usize {
+        self.leaf + self.leaf / 8
+    }
+
     /// Makes room for a batch of `batch_len` bytes, in a tree that has stored `stored`. Returns
     /// whether that took sorts away, whose buffers must then go.
     pub fn allow_for(&mut self, batch_len: usize, stored: u64) -> bool {
-        let before = self.leaf_buffers;
+        let before = (self.leaf_buffers, self.is_cramped());
         self.longest_batch = self.longest_batch.max(batch_len);
-        if batch_len > self.leaf {
+        if batch_len > self.leaf || self.is_cramped() {
             (self.leaf_buffers, self.sorts) = (FEWEST_LEAF_BUFFERS, 1);
         }
         if stored / FAR_BEYOND > self.memory as u64 {
             self.bookkeeping = self.memory / 8 + self.memory / LOST_ONE_IN;
         }
         self.leave_the_rest_to_pages();
-        before != self.leaf_buffers
+        before != (self.leaf_buffers, self.is_cramped())
+    }
+
+    /// Whether the copies of a record leave no room for sorting ahead, or for idle buffers. The
+    /// caller has two, and the front up to four: in its stretch, its bound, and its heap twice.
+    pub fn is_cramped(&self) -> bool {
+        self.longest_batch > self.memory / CRAMPING_ONE_IN
     }
 
     /// The pool only shrinks, as memory that has been used is seldom given back to the system.

@@ -102,6 +102,7 @@ impl RawQueue {
     /// Gives a leaf about `pieces` empty children.
     pub(super) fn sprout_into(&mut self, leaf: NodeId, pieces: usize) -> Result<()> {
         let cuts = self.choose_cuts(leaf, pieces)?;
+        self.drop_swollen_buffers();
         let children = (0..=cuts.len()).map(|_| self.tree.add(Node::default())).collect();
         self.tree.set_children(leaf, cuts, children);
         Ok(())

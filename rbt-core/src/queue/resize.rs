@@ -2,7 +2,13 @@
 
 use std::mem;
 
-use super::{RawQueue, long_records::COPIES, pace::Pace, plan::Plan};
+use super::{
+    RawQueue,
+    front::{Bound, Front},
+    long_records::COPIES,
+    pace::Pace,
+    plan::Plan,
+};
 use crate::{Options, Result, backend::IoBuffer};
 
 /// The part of the front that an idle queue keeps, so that a look at its head needs no I/O.
@@ -54,8 +60,12 @@ impl RawQueue {
     fn drop_buffers(&mut self, front: usize) -> Result<()> {
         self.drain_inbox()?;
         self.abandon_sorts(|_| true);
-        if self.front.rest.len() > front || self.front.heap.live_memory() > front {
+        let Front { rest, heap, .. } = &self.front;
+        if rest.len().max(heap.live_memory()).max(self.front.bound_len()) > front {
             self.give_back(front)?;
+            if self.front.is_empty() && self.front.bound_len() > front {
+                self.front.set_bound(Bound::Nothing);
+            }
         }
         let (old, rest) = (mem::take(&mut self.front.stretch), self.front.rest.clone());
         self.front.stretch = IoBuffer::new(rest.len(), 1);

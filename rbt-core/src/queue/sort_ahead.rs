@@ -97,7 +97,7 @@ impl RawQueue {
     /// Starts on `leaves`, in order, until `most` sorts are under way.
     fn sort_ahead(&mut self, leaves: &[NodeId], most: usize) {
         let store = &self.tree.store;
-        if !store.worker.is_enabled() && !store.device.is_asynchronous {
+        if !store.worker.is_enabled() && !store.device.is_asynchronous || self.plan.is_cramped() {
             return;
         }
         for &leaf in leaves.iter().take(self.plan.sorts) {
@@ -134,9 +134,11 @@ impl RawQueue {
         self.start(Task::Long, amount.bytes, move || job.run())
     }
 
-    /// Full-size buffers cost nothing until they are touched, and then never have to grow.
-    pub(super) fn room_for(&self, amount: Amount) -> usize {
-        (self.plan.leaf + self.plan.leaf / 8).max(amount.weight(self.overhead) + size_of::<Entry>())
+    /// Full-size buffers cost nothing until they are touched, and then never have to grow. Under
+    /// a cramped plan they are not kept, and so are made to measure.
+    fn room_for(&self, amount: Amount) -> usize {
+        let least = if self.plan.is_cramped() { 0 } else { self.plan.leaf_room() };
+        least.max(amount.weight(self.overhead) + size_of::<Entry>())
     }
 
     /// Merges the `early` records of a leaf, which lie `sorted`, with those that came after.

@@ -1,7 +1,7 @@
 //! Buffers stay in memory for as long as there are pages, and go to the backend in turn.
 
 use super::RawQueue;
-use crate::{Result, tree::NodeId};
+use crate::{Result, budget::release_free_pages, tree::NodeId};
 
 impl RawQueue {
     /// Writes held runs until the pages in use are within the plan.
@@ -11,14 +11,30 @@ impl RawQueue {
     pub(super) fn make_pages_available(&mut self) -> Result<()> {
         let store = &mut self.tree.store;
         store.pool.prepare(&store.worker, self.plan.pool);
-        let result = self.spill();
+        let result = self.spill(self.plan.pool);
         let may_overdraw = self.is_popping
             && self.tree.store.pool.bytes_lent() < self.plan.pool + 4 * self.plan.node;
         if may_overdraw { Ok(()) } else { result }
     }
 
-    fn spill(&mut self) -> Result<()> {
-        let (pool, batch) = (self.plan.pool, self.plan.geometry.batch_size);
+    /// Comes before `bytes` are copied to pages, so that a long record does not overdraw them.
+    #[inline]
+    pub(super) fn make_pages_available_for(&mut self, bytes: usize) {
+        if self.plan.is_long(bytes) {
+            // A write that fails keeps its pages, and fails again where its error can be given.
+            drop(self.spill(self.plan.pool.saturating_sub(bytes)));
+        }
+    }
+
+    /// Frees the pages that the plan has lost. Errors are as above.
+    pub(super) fn make_pages_fit_plan(&mut self) {
+        drop(self.spill(self.plan.pool));
+        self.tree.store.pool.shrink_to(self.plan.pool);
+        release_free_pages();
+    }
+
+    fn spill(&mut self, pool: usize) -> Result<()> {
+        let batch = self.plan.geometry.batch_size;
         // Until the first write, all the pages may fill: a job that just fits does no I/O.
         let headroom = if self.tree.store.space.used() == 0 { 0 } else { 2 * batch };
         if self.tree.store.pool.bytes_lent() + headroom <= pool + self.plan.run {
@@ -32,7 +48,7 @@ impl RawQueue {
         let store = &mut self.tree.store;
         store.launch();
         while store.pool.bytes_lent() > pool && store.land_one() {}
-        store.pool.shrink_to(pool + 2 * self.plan.run);
+        store.pool.shrink_to(self.plan.pool + 2 * self.plan.run);
         let result = retried.and(store.throttle());
         // A write that failed has lost nothing, and matters only once the pages have run out.
         if store.pool.bytes_lent() > pool { result } else { Ok(()) }

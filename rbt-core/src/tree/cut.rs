@@ -86,12 +86,15 @@ impl Cut {
         self.own_spans().iter().for_each(|span| store.free(span.range()));
     }
 
+    pub fn whole_len(&self) -> usize {
+        self.head.len() + self.tail().iter().map(|span| span.len as usize).sum::<usize>()
+    }
+
     pub fn read_whole(&self, store: &mut Store) -> Result<Splitter> {
         if self.tail.is_none() {
             return Ok(self.head.clone());
         }
-        let tail_len: usize = self.tail().iter().map(|span| span.len as usize).sum();
-        let mut whole: Splitter = iter::repeat_n(0, self.head.len() + tail_len).collect();
+        let mut whole: Splitter = iter::repeat_n(0, self.whole_len()).collect();
         let (head, mut rest) = Arc::make_mut(&mut whole).split_at_mut(self.head.len());
         head.copy_from_slice(&self.head);
         for &span in self.tail() {
