@@ -131,7 +131,9 @@ impl RawQueue {
         let fetch = Fetch::plan(store, buffer.iter().take(runs), input, room).start();
         let fold = self.combining.as_ref().map(|combining| combining.fold.clone());
         let job = SortJob { layout, fetch, fold, spares, room, alignment };
-        self.start(Task::Long, amount.bytes, move || job.run())
+        // Another thread's allocator would keep the buffer that a cramped plan frees.
+        let work = if self.plan.is_cramped() { 0 } else { amount.bytes };
+        self.start(Task::Long, work, move || job.run())
     }
 
     /// Full-size buffers cost nothing until they are touched, and then never have to grow. Under
