@@ -45,3 +45,12 @@ fn a_small_job_under_a_huge_budget_takes_little() {
     shell.write("in", &input);
     assert!(peak_mib(&shell, "rbt sort -S 100G in", input.len()) < 12.0);
 }
+
+#[test]
+fn the_budget_holds_while_sorting_the_longest_lines_that_are_nearly_equal() {
+    let line = |index: usize| format!("{}{:02}\n", "x".repeat((2 << 20) - 64), index * 7 % 10);
+    let (shell, input) = (Shell::new(), String::from_iter((0..24).map(line)));
+    shell.write("in", &input);
+    let peak = peak_mib(&shell, "rbt sort in -S 16M", input.len());
+    assert!(peak <= 1.1 * 16.0 + 8.0, "{peak:.1}");
+}

@@ -3,6 +3,7 @@
 #![cfg(target_os = "linux")]
 #![allow(clippy::unwrap_used)]
 
+mod long_keys_in_queues;
 mod long_records;
 mod reading;
 mod sharing;

@@ -4,6 +4,7 @@
 mod bounds;
 mod combining;
 mod failures;
+mod long_keys;
 mod mixes;
 mod model;
 mod orders;
