@@ -24,15 +24,15 @@ const REFINEMENTS: u8 = 3;
 impl RawQueue {
     #[inline(never)]
     pub(super) fn refill_front(&mut self) -> Result<()> {
-        self.drop_swollen_buffers();
         self.is_popping = true;
         let mut result = Ok(());
         while result.is_ok() && self.front.is_empty() {
-            self.front.set_bound(Bound::Nothing);
-            result = self.load_leftmost_leaf().and_then(|()| self.combine_across_leaves());
+            self.forget_front();
+            result = self.load_leftmost_leaf();
+            self.drop_swollen_buffers();
+            result = result.and_then(|()| self.combine_across_leaves());
         }
         self.is_popping = false;
-        self.drop_swollen_buffers();
         self.has_met_error |= result.is_err();
         self.room = 0;
         result
@@ -88,7 +88,7 @@ impl RawQueue {
             if self.tree.table(id)?.children.len() == 1 {
                 return Ok(false);
             }
-            let (mut spent, _) = self.tree.detach_child(id, 0)?;
+            let mut spent = self.tree.detach_first_child(id)?;
             while !self.tree[spent].is_leaf() {
                 let (_, only) = self.tree.take_children(spent)?;
                 self.tree.remove(mem::replace(&mut spent, only[0]));
@@ -123,13 +123,16 @@ impl RawQueue {
 
     /// The leftmost leaf with a few after it under the same parent, and its upper bound.
     fn leftmost_leaves(&mut self) -> Result<(Vec<NodeId>, Bound)> {
-        let (mut leaves, mut bound) = (vec![ROOT], Bound::Everything);
+        let (mut leaves, mut upper) = (vec![ROOT], None);
         while !self.tree[leaves[0]].is_leaf() {
             let table = self.tree.table_mut(leaves[0])?;
-            bound = table.splitters.first().cloned().map_or(bound, Bound::Below);
+            upper = table.cuts.iter().next().or(upper);
             leaves =
                 table.children.iter().copied().take(self.plan.sorts + REFINED_PIECES).collect();
         }
-        Ok((leaves, bound))
+        let Some(upper) = upper else { return Ok((leaves, Bound::Everything)) };
+        // A push is compared with the bound without I/O, so all of that is in memory.
+        self.make_way_for(upper.whole_len());
+        Ok((leaves, Bound::Below(upper.read_whole(&mut self.tree.store)?)))
     }
 }

@@ -14,6 +14,7 @@ mod heap;
 mod inbox;
 mod lane;
 mod leaf_sort;
+mod long_cuts;
 mod long_records;
 mod overflow;
 mod pace;
@@ -46,6 +47,9 @@ use crate::{
     tree::{Node, NodeId, ROOT, Skeleton},
 };
 
+/// Records of a fixed width up to this are pushed without a look at their length.
+const NEVER_LONG: usize = 4 << 10;
+
 /// A queue of encoded records. The per-record methods take the types it was
 /// made for, so that their layout is a constant where they are inlined. In a debug build that
 /// would only make their callers slow to compile.
@@ -54,6 +58,8 @@ pub struct RawQueue {
     /// The memory it takes to sort a record, beyond its bytes.
     overhead: usize,
     plan: Plan,
+    /// The most of a cut that is in memory. It stays when the plan changes, as the cuts do.
+    longest_head: usize,
     tree: Skeleton<Runs>,
     len: u64,
     inbox: Inbox,
@@ -104,6 +110,7 @@ impl RawQueue {
             layout,
             overhead: sort::overhead(layout),
             plan,
+            longest_head: plan.longest_head(),
             tree: Skeleton::new(store, plan.limits),
             len: 0,
             inbox: Inbox::default(),
@@ -153,6 +160,12 @@ impl RawQueue {
         let key = &bytes[layout.key.header_len(key_len)..][..key_len];
         if self.front.covers(layout, key) {
             self.room -= Heap::cost(bytes.len()) as isize;
+            if layout.width().is_none_or(|width| width > NEVER_LONG)
+                && self.plan.is_long(bytes.len())
+            {
+                self.push_long_to_front(start);
+                return Ok(());
+            }
             self.front
                 .push(layout, Record { key, value: &bytes[bytes.len() - value_len..], bytes });
             self.inbox.bytes.truncate(start);

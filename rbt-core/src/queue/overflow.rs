@@ -15,8 +15,9 @@ use super::{
 };
 use crate::{
     Result,
+    budget::release_free_pages,
     record::{Record, order::compare},
-    tree::{Node, NodeId, ROOT, Splitter, Splitters, balance_root, empty_child},
+    tree::{Cut, Cuts, Node, NodeId, ROOT, Splitter, balance_root, empty_child},
 };
 
 /// The bytes of popped records that the heap may hold, beyond as many as are live.
@@ -62,7 +63,7 @@ impl RawQueue {
 
     /// Keeps at most about `weight` of the stretch; and for a weight of zero, no record at all.
     pub(super) fn give_back(&mut self, weight: usize) -> Result<()> {
-        self.make_way_for(self.swelling());
+        self.make_way_for_swelling();
         let leaf = self.leaf_with_room().inspect_err(|_| self.has_met_error = true)?;
         // It has the key of the old bound, and so comes after all that is given back.
         let waiting = self.combining.as_mut().map(|combining| mem::take(&mut combining.waiting));
@@ -84,14 +85,15 @@ impl RawQueue {
         }
         self.deliver_all()?;
         let fresh = self.tree.add(Node::default());
+        let cut = Cut::new(&mut self.tree.store, &bound, self.longest_head);
         if let Some(parent) = parent {
             let table = self.tree.table_mut(parent)?;
             table.children.insert(0, fresh);
-            table.splitters = Splitters::new([vec![bound], table.splitters.take()].concat());
+            table.cuts = Cuts::new([vec![cut], table.cuts.take()].concat());
         } else {
             let former = mem::take(&mut self.tree[ROOT]);
             let former = self.tree.add(former);
-            self.tree.set_children(ROOT, vec![bound], vec![fresh, former]);
+            self.tree.set_children(ROOT, vec![cut], vec![fresh, former]);
             self.tree[ROOT].level = 1;
         }
         self.balance_leftmost_path(ROOT)?;
@@ -128,6 +130,7 @@ impl RawQueue {
         let rest = &stretch[self.front.rest.clone()];
         let keep = if weight == 0 { 0 } else { self.pace.kept_of(&heap) };
         let pushed = heap.compact(layout);
+        let keep = self.pace.fitting_of(layout.records(pushed).take(keep));
 
         let mut bound = layout.records(pushed).nth(keep).map(|record| record.key);
         let mut kept = Amount::default();
@@ -148,9 +151,17 @@ impl RawQueue {
             sum.plus(Amount { bytes: record.bytes.len(), records: 1 })
         });
 
+        if self.plan.is_cramped() && self.plan.is_long(pushed.len()) {
+            // Compacting has freed as much.
+            release_free_pages();
+        }
         self.prepend(leaf, &pushed[kept_pushed.bytes..]);
         self.prepend(leaf, &rest[kept.bytes..]);
-        bound.inspect(|&bound| self.front.set_bound(Bound::Below(Splitter::from(bound))));
+        if let Some(bound) = bound {
+            // The old one goes first, as both may be long.
+            self.front.set_bound(Bound::Nothing);
+            self.front.set_bound(Bound::Below(Splitter::from(bound)));
+        }
         self.pace.note_loaded(kept.weight(overhead));
         heap.truncate(kept_pushed);
         self.front.rest.end = self.front.rest.start + kept.bytes;
@@ -161,12 +172,12 @@ impl RawQueue {
     /// can be cut only between runs.
     pub(super) fn prepend(&mut self, leaf: NodeId, mut bytes: &[u8]) {
         let (mut older, mut limit) = (Runs::default(), self.pace.limit().saturating_mul(2));
-        let (buffer, store) = self.tree.buffer_and_store(leaf);
         while !bytes.is_empty() {
             let run = Amount::of_first(self.layout, bytes, limit.min(self.plan.run));
-            older.append(store, &bytes[..run.bytes], run.records, |_| false);
+            self.make_pages_available_for(run.bytes);
+            older.append(&mut self.tree.store, &bytes[..run.bytes], run.records, |_| false);
             (bytes, limit) = (&bytes[run.bytes..], limit.saturating_mul(2));
         }
-        buffer.prepend(older);
+        self.tree[leaf].buffer.prepend(older);
     }
 }

@@ -32,6 +32,13 @@ const LOST_ONE_IN: usize = 32;
 /// From this many budgets on, the tables of a deep path and the map of free space count.
 const FAR_BEYOND: u64 = 32;
 
+/// See [`Plan::is_cramped`].
+const CRAMPING_ONE_IN: usize = 24;
+/// The head of a cut may take about one byte of the budget in this many, so a table holds dozens.
+const HEAD_ONE_IN: usize = 512;
+/// With shorter heads, keys of a common length would cost a read each.
+const SHORTEST_HEAD: usize = 4 << 10;
+
 /// With more busy queues under one budget than can each have this much, they take turns.
 pub(super) const LEAST_SHARE: usize = 64 << 10;
 /// Each child has a page that is partly empty, so it should have a few.
@@ -146,6 +153,10 @@ impl Plan {
         plan
     }
 
+    pub fn longest_head(&self) -> usize {
+        1 << (self.memory / HEAD_ONE_IN).max(SHORTEST_HEAD).ilog2()
+    }
+
     /// Whether a batch has a record that takes it well beyond a run. Such a batch goes alone, on
     /// the caller's thread, and its buffers are not kept: each lane and each thread's allocator
     /// would otherwise come to hold its size.
@@ -158,19 +169,30 @@ impl Plan {
         self.run + self.run / 8
     }
 
+    /// As `batch_room`, for a leaf.
+    pub fn leaf_room(&self) -> usize {
+        self.leaf + self.leaf / 8
+    }
+
     /// Makes room for a batch of `batch_len` bytes, in a tree that has stored `stored`. Returns
     /// whether that took sorts away, whose buffers must then go.
     pub fn allow_for(&mut self, batch_len: usize, stored: u64) -> bool {
-        let before = self.leaf_buffers;
+        let before = (self.leaf_buffers, self.is_cramped());
         self.longest_batch = self.longest_batch.max(batch_len);
-        if batch_len > self.leaf {
+        if batch_len > self.leaf || self.is_cramped() {
             (self.leaf_buffers, self.sorts) = (FEWEST_LEAF_BUFFERS, 1);
         }
         if stored / FAR_BEYOND > self.memory as u64 {
             self.bookkeeping = self.memory / 8 + self.memory / LOST_ONE_IN;
         }
         self.leave_the_rest_to_pages();
-        before != self.leaf_buffers
+        before != (self.leaf_buffers, self.is_cramped())
+    }
+
+    /// Whether the copies of a record leave no room for sorting ahead, or for idle buffers. The
+    /// caller has two, and the front up to four: in its stretch, its bound, and its heap twice.
+    pub fn is_cramped(&self) -> bool {
+        self.longest_batch > self.memory / CRAMPING_ONE_IN
     }
 
     /// The pool only shrinks, as memory that has been used is seldom given back to the system.
