@@ -140,6 +140,11 @@ impl Ledger {
         self.headroom.allow_for(len, self.limit)
     }
 
+    /// Not beside records so long that only one thread may have copies of them.
+    pub fn has_room_for_threads(&self) -> bool {
+        self.headroom.bytes() <= self.limit / 8
+    }
+
     pub fn charge(self: &Arc<Self>, bytes: usize) -> Charge {
         self.charged.fetch_add(bytes, Relaxed);
         Charge { ledger: self.clone(), bytes }

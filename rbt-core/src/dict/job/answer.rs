@@ -7,7 +7,6 @@ use super::{Work, edit::Change};
 use crate::{
     Result,
     dict::{read::Lookup, version::Node},
-    message::{Action, Message},
     run::{Run, tally_of},
 };
 
@@ -41,18 +40,7 @@ fn look_up_run(work: &mut Work, node: &Node, age: usize, lookup: &mut Lookup) ->
         for message in
             merge.window.entries.iter().filter_map(|entry| merge.window.message(layout, entry))
         {
-            let Message { key, action: Action::Search { ticket, operand } } = message else {
-                continue;
-            };
-            let descents = lookup.descents;
-            lookup.begin();
-            if let Some(operand) = operand {
-                lookup.meet(layout, Action::Merge { operand });
-            }
-            lookup.below(&env, (node, age), key)?;
-            let hit = lookup.finish(&env)?;
-            work.answer(ticket, key, hit.map(|_| &lookup.value[..]));
-            work.answered -= u64::from(lookup.descents != descents);
+            work.look_up(message, (node, age), lookup)?;
         }
         work.pen.check()?;
     }

@@ -64,6 +64,8 @@ impl Job {
         if let Goal::Evacuate(limit) = self.goal {
             work.evacuate_from(limit);
         }
+        let older_runs = if let Task::MergeRuns(start) = self.task { start } else { 0 };
+        work.older = Some((self.node.clone(), older_runs));
         let _buffers = work.charge_for_buffers();
         let change = self.make_change(&mut work);
         // A write that has failed comes first: reading it back would look like damage.

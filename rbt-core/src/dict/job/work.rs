@@ -6,7 +6,7 @@ use super::{RawAnswer, Spool};
 use crate::{
     Result,
     budget::Charge,
-    dict::Env,
+    dict::{Env, read::Lookup, version::Node},
     disk::{Pen, Purpose},
     message::{Action, Effects, Fold, Format, Message, Tally},
     record::wire::Reader,
@@ -21,6 +21,9 @@ pub(crate) struct Work {
     /// The searches that it has answered without going below its node.
     pub answered: u64,
     pub first_ticket: u64,
+    /// What is older than the messages that it folds: so many of a node's pending runs, its residents,
+    /// and all below it.
+    pub older: Option<(Arc<Node>, usize)>,
     /// Large values beyond this offset are moved, for as long as the bytes beside it last.
     evacuation: (u64, u64),
 }
@@ -69,6 +72,15 @@ impl<S: Sink> Effects for Folding<'_, S> {
     }
 
     fn pass(&mut self, search: Message) {
+        // A large operand has no place in a run, and a lookup is cheap beside it.
+        if let Action::Search { operand: Some(operand), .. } = search.action
+            && operand.len() >= self.0.env.context.large_value()
+            && let Some((node, runs)) = self.0.older.clone()
+        {
+            let answered = self.0.look_up(search, (&node, runs), &mut Lookup::default());
+            self.0.pen.note(answered);
+            return;
+        }
         let drawn = self.0.env.context.drawn(search.key);
         (self.1)(self.0, search, drawn, NEW);
     }
@@ -83,6 +95,7 @@ impl Work {
             answers,
             answered: 0,
             first_ticket,
+            older: None,
             evacuation: (u64::MAX, 1),
         }
     }
@@ -115,6 +128,21 @@ impl Work {
             let spilled = self.answers.spill();
             self.pen.note(spilled);
         }
+    }
+
+    /// Answers a search from what is `older` than it.
+    pub(super) fn look_up(&mut self, search: Message, older: (&Node, usize), lookup: &mut Lookup) -> Result<()> {
+        let Action::Search { ticket, operand } = search.action else { return Ok(()) };
+        let descents = lookup.descents;
+        lookup.begin();
+        if let Some(operand) = operand {
+            lookup.meet(self.env.context.layout, Action::Merge { operand });
+        }
+        lookup.below(&self.env, older, search.key)?;
+        let hit = lookup.finish(&self.env)?;
+        self.answer(ticket, search.key, hit.map(|_| &lookup.value[..]));
+        self.answered -= u64::from(lookup.descents != descents);
+        Ok(())
     }
 
     /// Ends a delete or a search that has reached its key's home and found nothing there.

@@ -58,7 +58,8 @@ impl Crew {
     }
 
     pub fn would_take(&self, job: &Job) -> bool {
-        let is_welcome = !job.is_at_root() || job.env.plan.empties_root_aside();
+        let is_welcome = (!job.is_at_root() || job.env.plan.empties_root_aside())
+            && job.env.context.disk.ledger.has_room_for_threads();
         self.has_room() && (self.script.is_some() || is_welcome && job.size() >= SMALL_JOB)
     }
 

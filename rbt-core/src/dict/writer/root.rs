@@ -44,7 +44,9 @@ impl Trunk {
         let probed_share = (u64::MAX / window.entries.len().max(1) as u64).saturating_mul(PROBES);
         let (lowest_probed, mut probed, mut deletes_at_home) =
             (floor.max(!probed_share), Vec::new(), 0);
+        let older = Some((self.root.clone(), usize::MAX));
         let run = self.with_work(|work| {
+            work.older = older;
             let (puts, put_bytes) = (window.entries.len() as u64, window.bytes.len() as u64);
             let input = Tally { puts, put_bytes, deletes: needs_tags.into(), ..Tally::default() };
             let mut writer = work.writer(input, true);
@@ -120,7 +122,10 @@ impl Trunk {
         if start + 1 >= old.pending.len() {
             return Ok(());
         }
-        let merged = self.with_work(|work| work.merge_runs(&old.pending[start..], true))?;
+        let merged = self.with_work(|work| {
+            work.older = Some((old.clone(), start));
+            work.merge_runs(&old.pending[start..], true)
+        })?;
         // What the merge has dropped is no longer there to be freed.
         let gone = tally_of(&old.pending[start..]).weight().saturating_sub(merged.tally.weight());
         let mut root = (*old).clone();
