@@ -117,6 +117,16 @@ impl Disk {
         lock(&self.reserve).is_tight
     }
 
+    /// The most bytes that should be written in one piece. On a full disk they have to fit the holes.
+    pub fn longest_piece(&self) -> usize {
+        let reserve = lock(&self.reserve);
+        if !reserve.is_tight {
+            return usize::MAX;
+        }
+        let blocks = self.space().longest_that_fits_often(reserve.file);
+        usize::try_from(self.bytes_of(0..blocks).end).unwrap_or(usize::MAX)
+    }
+
     /// Checks that the next commit would have room for `bytes` more.
     pub fn check_room(self: &Arc<Self>, bytes: u64) -> Result<()> {
         let mut more = Unwritten::new(self);

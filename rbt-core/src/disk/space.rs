@@ -171,6 +171,16 @@ impl Space {
         (0..taken.end().div_ceil(64)).map(|index| u64::from(taken.word(index).count_ones())).sum()
     }
 
+    /// The most blocks in a row of which the holes below `end` can take half their own size.
+    pub fn longest_that_fits_often(&self, end: u64) -> u64 {
+        let (taken, mut by_class) = (self.taken(), [0; 64]);
+        for hole in ranges_of(|index| !taken.word(index), end) {
+            let len = hole.end - hole.start;
+            (0..=len.ilog2()).for_each(|class| by_class[class as usize] += len >> class << class);
+        }
+        1 << by_class.iter().rposition(|&usable| 2 * usable > by_class[0]).unwrap_or(0)
+    }
+
     pub fn discarded_count(&self) -> u64 {
         self.discarded.count()
     }

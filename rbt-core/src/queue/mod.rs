@@ -105,6 +105,7 @@ impl RawQueue {
         let busy = options.budget.as_ref().map(|budget| budget.ledger().busy_threads.clone());
         let workers = Workers::new(options.thread_count(), busy.unwrap_or_default());
         let plan = Plan::new(options, workers.threads(), device.alignment);
+        let plan = if layout.width().is_some() { plan } else { plan.with_room_for_a_surprise() };
         let store = Store::new(device, plan.geometry, workers, options.compress == Some(true));
         Ok(Self {
             layout,

@@ -73,6 +73,7 @@ pub(super) struct Plan {
     /// The longest batch so far. A record longer than a run swells each buffer that it passes.
     longest_batch: usize,
     bookkeeping: usize,
+    for_a_surprise: usize,
     pub memory: usize,
 }
 
@@ -147,10 +148,19 @@ impl Plan {
             leaf_buffers,
             longest_batch: run,
             bookkeeping: tables + memory / LOST_ONE_IN,
+            for_a_surprise: 0,
             memory,
         };
         plan.leave_the_rest_to_pages();
         plan
+    }
+
+    /// For records that vary in length. The first very long one is encoded before any room can be made
+    /// for it, and from some budget on it is longer than what the budget may run over.
+    pub fn with_room_for_a_surprise(mut self) -> Self {
+        self.for_a_surprise = (self.memory / 16).saturating_sub(4 << 20).min(self.record_limit);
+        self.leave_the_rest_to_pages();
+        self
     }
 
     pub fn longest_head(&self) -> usize {
@@ -200,7 +210,9 @@ impl Plan {
         let batches = BUFFERS_PER_LANE * ((self.lanes - 1) * self.run + self.longest_batch)
             + OTHER_BATCH_BUFFERS * self.longest_batch;
         let leaves = self.leaf_buffers * self.leaf.max(self.longest_batch);
-        let rest = self.memory.saturating_sub(batches + leaves + self.heap + self.bookkeeping);
+        let rest = self
+            .memory
+            .saturating_sub(batches + leaves + self.heap + self.bookkeeping + self.for_a_surprise);
         self.pool = self.pool.min(rest.max(self.node / 4));
     }
 }

@@ -39,6 +39,8 @@ pub(crate) struct RunWriter {
     /// Values from this length on are written outside the run.
     large_value: usize,
     aliases: Aliases,
+    /// What a segment has to fit, with its index and its filter.
+    longest_piece: usize,
     compressor: Option<Compressor>,
     parts: Vec<(Segment, Tally)>,
     bytes_before: u64,
@@ -73,6 +75,7 @@ impl RunWriter {
             block_size: context.disk.block_size,
             large_value: if can_place { context.large_value() } else { usize::MAX },
             aliases: context.aliases,
+            longest_piece: context.disk.longest_piece(),
             compressor: (context.compresses && !style.is_held).then(Compressor::default),
             parts: Vec::new(),
             bytes_before: 0,
@@ -192,7 +195,10 @@ impl RunWriter {
             if self.longest_key < LONG_KEY { 0 } else { BLOCKS_OF_LONG_KEYS * self.longest_key };
         let (open, size) = (&self.segment, self.style.segment_size.max(for_long_keys.min(1 << 20)));
         let (index_size, index_memory) = open.index.sizes();
+        let last_block = (open.data.len() - open.block_start).max(self.block_size);
+        let with_one_more = open.data.len() + last_block + index_size + 2 * open.written_keys.len();
         open.data.len() + self.block_size / 2 >= size
+            || with_one_more + self.block_size / 4 > self.longest_piece
             || open.written_keys.len() >= MAX_SEGMENT_KEYS
             || index_memory >= size
             // A lookup reads the index whole, so it should be about a block.

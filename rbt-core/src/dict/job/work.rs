@@ -131,7 +131,12 @@ impl Work {
     }
 
     /// Answers a search from what is `older` than it.
-    pub(super) fn look_up(&mut self, search: Message, older: (&Node, usize), lookup: &mut Lookup) -> Result<()> {
+    pub(super) fn look_up(
+        &mut self,
+        search: Message,
+        older: (&Node, usize),
+        lookup: &mut Lookup,
+    ) -> Result<()> {
         let Action::Search { ticket, operand } = search.action else { return Ok(()) };
         let descents = lookup.descents;
         lookup.begin();

@@ -52,7 +52,9 @@ fn start(env: &Arc<Env>, mut scan: Box<Scan>, mut spent: Vec<Window>) -> Promise
 impl ScanAhead {
     /// Whether there is a thread for it, and room. Very long records would swell each window.
     pub fn is_worthwhile(env: &Env, window: &Window) -> bool {
-        env.workers.is_enabled() && env.context.disk.ledger.has_room_for_threads() && batch_bytes(env) >= SMALLEST_BATCH.max(window.bytes.len())
+        env.workers.is_enabled()
+            && env.context.disk.ledger.has_room_for_threads()
+            && batch_bytes(env) >= SMALLEST_BATCH.max(window.bytes.len())
     }
 
     pub fn new(env: &Arc<Env>, scan: Scan) -> Self {

@@ -70,9 +70,9 @@ impl Writer {
         let Some(Message { key, action }) = write else { return Ok(()) };
         self.trunk.make_room_for(alone.bytes.len());
         if action == Action::Delete {
-            let stored = self.delete_long(key)?;
+            let alias = self.delete_if_whole(key)?;
             drop(alone);
-            return self.release_anchors(&stored);
+            return alias.map_or(Ok(()), |alias| self.release_anchors(&alias, true));
         }
         let (aliases, mut has_anchored) = (*self.aliases(), false);
         let anchors = |slot: &[u8], start: usize| match self.anchor(slot)? {
@@ -94,17 +94,15 @@ impl Writer {
         if has_anchored { self.keep_shallow(&alias) } else { Ok(()) }
     }
 
-    /// Returns the key's alias, or nothing if it has none.
-    fn delete_long(&mut self, key: &[u8]) -> Result<Vec<u8>> {
-        let Some(stored) = self.stored_key(key)? else { return Ok(Vec::new()) };
-        let (is_alias, drawn) =
-            (matches!(stored, Cow::Owned(_)), self.env().context.drawn(&stored));
-        // The lookup is cheaper than a whole key in the tree, and than seeing to the anchors.
-        if !self.contains_stored(&stored, drawn)? {
-            return Ok(Vec::new());
+    /// Returns the key's alias, if it has one. That is then still to be deleted.
+    fn delete_if_whole(&mut self, key: &[u8]) -> Result<Option<Vec<u8>>> {
+        let Some(stored) = self.stored_key(key)? else { return Ok(None) };
+        match stored {
+            // The lookup is cheaper than a whole key in the tree, and than seeing to the anchors.
+            _ if !self.contains_stored(&stored, self.env().context.drawn(&stored))? => Ok(None),
+            Cow::Borrowed(key) => self.send(Message { key, action: Action::Delete }).map(|()| None),
+            Cow::Owned(alias) => Ok(Some(alias)),
         }
-        self.send(Message { key: &stored, action: Action::Delete })?;
-        Ok(if is_alias { stored.into_owned() } else { Vec::new() })
     }
 
     /// Sends a write whose key is in its stored form. Only the tree itself knows of anchors.
@@ -139,32 +137,29 @@ impl Writer {
         Ok(count)
     }
 
-    /// Comes after a delete, for the slots that a stored key or bound lies within. Those without keys
-    /// lose their anchors. Where a few keys would keep many, which may be the bytes of dead keys, those are respelt.
-    pub(super) fn release_anchors(&mut self, stored: &[u8]) -> Result<()> {
-        let aliases = *self.aliases();
-        let mut slots: Vec<_> = aliases.slots(stored).collect();
-        let (mut anchors, mut sparse) = (0, None);
-        while let Some(slot) = slots.pop() {
-            let most = KEYS_TO_AN_ANCHOR * (anchors + 1 + slots.len());
-            match self.count_in(slot, most + 1)? {
-                0 => {
-                    self.send(Message { key: &aliases.anchor_key(slot), action: Action::Delete })?
-                }
-                // Whole keys have no anchors. And on a full disk nothing more should be written.
-                keys if keys > most
-                    || self.trunk.disk().is_tight()
-                    || aliases.may_be_whole(slot) && self.anchor(slot)?.is_none() =>
-                {
-                    break;
-                }
-                keys => {
-                    anchors += 1;
-                    sparse = (keys <= KEYS_TO_AN_ANCHOR * anchors).then_some(slot).or(sparse);
-                }
+    /// Comes with a delete, for the slots that a stored key or bound lies within. Those without keys
+    /// lose their anchors. Where a few keys would keep many, which may be the bytes of dead keys, those
+    /// are respelt. If `is_there`, this deletes the key too, so that all the deletes share its head in one run.
+    pub(super) fn release_anchors(&mut self, stored: &[u8], is_there: bool) -> Result<()> {
+        let (aliases, own) = (*self.aliases(), usize::from(is_there));
+        let slots: Vec<_> = aliases.slots(stored).collect();
+        let (mut used, mut sparse) = (slots.len(), None);
+        for (depth, &slot) in slots.iter().enumerate().rev() {
+            let most = KEYS_TO_AN_ANCHOR * used;
+            let keys = self.count_in(slot, own + most + 1)?.saturating_sub(own);
+            if keys == 0 {
+                used = depth;
+            } else if keys > most || aliases.may_be_whole(slot) && self.anchor(slot)?.is_none() {
+                break;
+            } else if keys <= KEYS_TO_AN_ANCHOR * (used - depth) {
+                sparse = Some(slot);
             }
         }
-        sparse.map_or(Ok(()), |slot| self.respell(slot))
+        let anchors = slots[used..].iter().map(|slot| aliases.anchor_key(slot));
+        for key in anchors.chain(is_there.then(|| stored.into())) {
+            self.send(Message { key: &key, action: Action::Delete })?;
+        }
+        sparse.filter(|_| !self.trunk.disk().is_tight()).map_or(Ok(()), |slot| self.respell(slot))
     }
 
     /// The last pop has taken an alias, whose delete is the last message of the inbox.
@@ -172,7 +167,7 @@ impl Writer {
     pub(super) fn release_popped(&mut self) -> Result<()> {
         self.key = Vec::new();
         let alias = self.inbox.last(self.env().context.layout).map(|delete| delete.key.to_vec());
-        self.change(|writer| writer.release_anchors(&alias.unwrap_or_default()))
+        self.change(|writer| writer.release_anchors(&alias.unwrap_or_default(), false))
     }
 
     /// Keys that each branch off the one before would nest their slots without end. So if an alias

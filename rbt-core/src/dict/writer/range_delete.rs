@@ -41,7 +41,7 @@ impl Writer {
                 }
             }
             writer.delete_stored(&range)?;
-            ends.iter().try_for_each(|end| writer.release_anchors(end))
+            ends.iter().try_for_each(|end| writer.release_anchors(end, false))
         })
     }
 
