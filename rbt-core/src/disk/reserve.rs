@@ -15,6 +15,9 @@ use crate::{Error, Result, sync::lock};
 /// Holes up to this size are not worth giving back.
 const SLACK_BYTES: u64 = 2 << 20;
 
+/// For the runs that deletes add on their way down one path, each of which is padded to a block.
+const PADDING_BLOCKS: u64 = 256;
+
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Purpose {
     Job,
@@ -29,9 +32,13 @@ pub(super) struct Reserve {
     largest_job: u64,
     largest_root: u64,
     unwritten: u64,
+    /// Room for some of the longest pieces that commits have written.
+    for_tables: u64,
     /// Set while the file cannot grow.
     is_tight: bool,
     has_grown: bool,
+    /// Set while no commit of the caller's can come between jobs.
+    is_all_for_jobs: bool,
 }
 
 impl Reserve {
@@ -41,14 +48,16 @@ impl Reserve {
             largest_job,
             largest_root: 0,
             unwritten: 0,
+            for_tables: 16,
             is_tight: false,
             has_grown: false,
+            is_all_for_jobs: false,
         }
     }
 
     /// Enough for a job and the commit after it, but never much of a small store.
     fn wanted(&self, live: u64) -> u64 {
-        (live / 4).min(3 * self.largest_job).max(live / 64).max(8)
+        (live / 4).min(3 * self.largest_job + PADDING_BLOCKS).max(live / 64).max(8)
     }
 
     /// With padding, indexes and filters.
@@ -117,13 +126,29 @@ impl Disk {
         lock(&self.reserve).is_tight
     }
 
+    /// Whether a full disk has had a quarter of the reserve taken.
+    pub fn is_running_low(&self) -> bool {
+        let (reserve, space) = (lock(&self.reserve), self.space());
+        let wanted = reserve.wanted(space.live_count());
+        reserve.is_tight && space.taken_count() + wanted / 4 * 3 > reserve.file
+    }
+
+    /// Lets the jobs of `work` leave only what their own checkpoints need.
+    pub fn with_all_the_reserve<T>(&self, work: impl FnOnce() -> T) -> T {
+        lock(&self.reserve).is_all_for_jobs = true;
+        let result = work();
+        lock(&self.reserve).is_all_for_jobs = false;
+        result
+    }
+
     /// The most bytes that should be written in one piece. On a full disk they have to fit the holes.
     pub fn longest_piece(&self) -> usize {
         let reserve = lock(&self.reserve);
         if !reserve.is_tight {
             return usize::MAX;
         }
-        let blocks = self.space().longest_that_fits_often(reserve.file);
+        let blocks =
+            self.space().longest_that_fits_often(reserve.file.saturating_sub(reserve.for_tables));
         usize::try_from(self.bytes_of(0..blocks).end).unwrap_or(usize::MAX)
     }
 
@@ -136,6 +161,13 @@ impl Disk {
 
     /// Lends `count` blocks in a row that lie within the file.
     pub(super) fn allocate(&self, count: u64, purpose: Purpose) -> Result<Range<u64>> {
+        if purpose == Purpose::Commit {
+            let mut reserve = lock(&self.reserve);
+            reserve.for_tables = reserve.for_tables.max(4 * count);
+            if reserve.is_tight {
+                self.space().rewind();
+            }
+        }
         match self.allocate_next(count, purpose) {
             // The search goes on from where it last ended, and may have passed a hole that fits.
             Err(Error::DiskFull { .. }) => {
@@ -183,10 +215,16 @@ impl Disk {
             _ if self.is_growing.load(Relaxed) => {
                 wanted.max(for_commit + wanted / 4 + reserve.for_root())
             }
+            Purpose::Job if reserve.is_all_for_jobs => reserve.for_unwritten() + wanted / 8,
             Purpose::Job => for_commit,
             _ => 0,
         };
-        let fits = || end <= reserve.file && self.space().taken_count() + kept <= reserve.file;
+        // A table has to be written in one piece, so jobs leave the end of the file to those.
+        let in_one_piece = if purpose == Purpose::Job { reserve.for_tables } else { 0 };
+        let fits = || {
+            end + in_one_piece.min(wanted / 2) <= reserve.file
+                && self.space().taken_count() + kept <= reserve.file
+        };
         if reserve.is_tight && fits() { Ok(()) } else { grown }
     }
 

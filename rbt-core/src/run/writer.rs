@@ -162,14 +162,14 @@ impl RunWriter {
             self.segment.first.get_or_insert_with(|| separator.into());
         } else {
             self.close_block();
-            if self.is_segment_full() {
+            if self.is_segment_full(separator.len()) {
                 self.close_segment(pen);
                 self.segment.first = Some(separator.into());
             } else {
                 self.segment.index.open_block(separator);
             }
         }
-        let (open, block_size) = (&mut self.segment, self.block_size);
+        let (last_edge, open, block_size) = (self.last_edge(), &mut self.segment, self.block_size);
         // Doubling would make the buffer twice what a segment needs.
         if open.data.len() > self.style.segment_size / 4 {
             let full = self.style.segment_size / 8 * 9 + 2 * block_size;
@@ -186,19 +186,30 @@ impl RunWriter {
             true => open.block_start + BLOCKS_COMPRESSED * block_size,
             false => (open.block_start + block_size / 2).next_multiple_of(block_size),
         };
+        open.block_edge = open.block_edge.min(last_edge);
         open.plain_edge = open.tally.bytes + (MOST_EXPANSION * block_size) as u64;
     }
 
-    fn is_segment_full(&self) -> bool {
+    /// Where the blocks have to end, for the index and the filter to fit the same piece of the file.
+    fn last_edge(&self) -> usize {
+        let (open, for_the_last_block) = (&self.segment, self.block_size / 8);
+        let tail = open.index.sizes().0 + open.written_keys.len() / 4 * 5 + open.large_values.len();
+        self.longest_piece.saturating_sub(tail + for_the_last_block)
+    }
+
+    /// The next would begin with a key of `first_len` bytes.
+    fn is_segment_full(&self, first_len: usize) -> bool {
         // Its description has a key, and is kept in memory.
         let for_long_keys =
             if self.longest_key < LONG_KEY { 0 } else { BLOCKS_OF_LONG_KEYS * self.longest_key };
         let (open, size) = (&self.segment, self.style.segment_size.max(for_long_keys.min(1 << 20)));
         let (index_size, index_memory) = open.index.sizes();
-        let last_block = (open.data.len() - open.block_start).max(self.block_size);
-        let with_one_more = open.data.len() + last_block + index_size + 2 * open.written_keys.len();
+        let next_message = (open.data.len() - open.block_start).saturating_sub(self.block_size / 2);
+        // A short segment must not take far more room than it is there to save.
+        let is_dense = first_len < LONG_KEY / 8
+            && open.data.len() >= open.data.len().next_multiple_of(self.block_size) / 3 * 2;
         open.data.len() + self.block_size / 2 >= size
-            || with_one_more + self.block_size / 4 > self.longest_piece
+            || is_dense && open.data.len() + next_message.max(self.block_size / 2) > self.last_edge()
             || open.written_keys.len() >= MAX_SEGMENT_KEYS
             || index_memory >= size
             // A lookup reads the index whole, so it should be about a block.

@@ -125,6 +125,38 @@ fn long_keys_are_written_about_once_and_their_space_comes_back() -> Result<()> {
     Ok(())
 }
 
+/// Each version of a document branches off the one before, which is then deleted.
+#[test]
+fn the_anchors_of_dead_keys_do_not_pile_up() -> Result<()> {
+    let mut tree = Numbers::open(MemoryBackend::new(), small_blocks())?;
+    for document in 0..20 {
+        let mut key = noise(document, 8192);
+        tree.insert(&key, &0)?;
+        for edit in 0..18 {
+            let old = key.clone();
+            key[2048 + 16 * edit] ^= 1;
+            tree.insert(&key, &0).and_then(|()| tree.delete(&old))?;
+        }
+    }
+    tree.settle()?;
+    tree.commit()?;
+    assert_eq!(tree.len()?, 20);
+    assert!(tree.stats().bytes_stored < 2 * 20 * 8192, "{:?}", tree.stats());
+    Ok(())
+}
+
+#[test]
+fn compacting_in_place_leaves_a_dense_file_of_long_keys_and_their_anchors() -> Result<()> {
+    let disk = MemoryBackend::new();
+    let mut tree =
+        Numbers::open(disk.clone(), Options::default().memory(4 << 20).threads(1).seed(1))?;
+    (0..1500).try_for_each(|number| tree.insert(&noise(number, 17_000), &number))?;
+    tree.compact_in_place()?;
+    let (size, stored) = (disk.to_vec().len() as u64, tree.stats().bytes_stored);
+    assert!(size < stored / 5 * 7, "{size} for {stored}");
+    Ok(())
+}
+
 #[test]
 fn a_crash_at_any_write_leaves_keys_with_their_anchors() -> Result<()> {
     let disk = FaultyBackend::new();

@@ -7,6 +7,7 @@ mod costs;
 mod crash;
 mod damage;
 mod format;
+mod full_disk;
 mod long_keys;
 mod merges;
 mod mixes;

@@ -153,3 +153,19 @@ cases! {
     keys_that_differ_at_once: DifferAtOnce, 8;
     among_short_keys: AmongShortOnes, 8;
 }
+
+/// It is encoded before any room can be made. The caller's copy is not the library's to count, and
+/// zeros that are only read take no memory.
+#[test]
+fn the_first_long_key_in_a_full_queue() {
+    holds(|folder| {
+        let mut queue = PriorityQueue::<Vec<u8>, u64>::new(alone(folder).threads(1))?;
+        for index in 0..(BUDGETS * budget() / 128) as u64 {
+            queue.push([scatter(index).to_be_bytes(); 15].concat(), index)?;
+            assert!(index % 4 != 3 || queue.pop_min()?.is_some());
+        }
+        queue.push(vec![0; budget() / 8 - 24], 0)?;
+        assert_eq!(queue.pop_min()?.map(|(key, _)| key.len()), Some(budget() / 8 - 24));
+        Ok(())
+    });
+}

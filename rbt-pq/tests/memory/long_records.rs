@@ -3,7 +3,7 @@
 
 use std::path::Path;
 
-use rbt_core::{Options, Result, Store, Tree};
+use rbt_core::{Answer, Options, Result, Store, Tree, merge::Append};
 use rbt_io::Backend;
 use rbt_pq::PriorityQueue;
 
@@ -136,6 +136,31 @@ impl Shape {
         assert_eq!(left, self.count() - self.count() / 4);
         Ok(())
     }
+}
+
+/// Operands come whole and in parts, with searches behind them.
+#[test]
+fn merges_that_come_to_an_eighth() {
+    holds(|folder| {
+        let file = rbt_io::open(folder.join("store"), Backend::Auto)?;
+        let mut tree = Blobs::open_merging(file, Options::default().memory(budget()), Append)?;
+        let (shape, len) =
+            (Shape { short: budget() as u64 / 2000, ..Shape::value(8) }, budget() / 8 - 64);
+        for (index, parts) in (0..16).zip([1, 8].into_iter().cycle()) {
+            for _ in 0..parts {
+                tree.merge(&shape.key(index), &vec![7; len / parts])?;
+            }
+            shape.short_keys(index).try_for_each(|key| tree.insert(&key[..], &[0; 100][..]))?;
+            tree.search(&shape.key(index / 2))?;
+        }
+        tree.commit()?;
+        assert_eq!(tree.iter().flatten().filter(|entry| entry.1.len() == len).count(), 16);
+        tree.flush()?;
+        let is_whole =
+            |answer: &Answer<_, Vec<u8>>| answer.value.as_ref().map(Vec::len) == Some(len);
+        assert_eq!(tree.answers().flatten().filter(is_whole).count(), 16);
+        Ok(())
+    });
 }
 
 macro_rules! cases {

@@ -210,7 +210,7 @@ impl<K: Key, V: Codec> Tree<K, V> {
     /// # Ok::<(), rbt_core::Error>(())
     /// ```
     ///
-    /// A read-only tree answers at once, and gives [`TooManyAnswers`](crate::Error::TooManyAnswers) if
+    /// A key of over 16 KiB is answered at once. So is any in a read-only tree, which gives [`TooManyAnswers`](crate::Error::TooManyAnswers) if
     /// they pile up.
     #[inline]
     pub fn search(&mut self, key: &(impl EncodeAs<K> + ?Sized)) -> Result<Ticket> {

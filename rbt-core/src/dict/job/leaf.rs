@@ -13,7 +13,7 @@ use crate::{
     },
     disk::Pen,
     message::{Format, Message, Tally},
-    run::{KeyRange, RunWriter},
+    run::{KeyRange, LONG_KEY, RunWriter},
     tree::Splitter,
 };
 
@@ -35,8 +35,11 @@ impl Cutter {
     #[inline(always)]
     fn push(&mut self, pen: &mut Pen, put: Message, drawn: u64) {
         if self.writer.bytes() >= self.piece_bytes {
-            let next = self.writer.separator_before(put.key).into();
-            self.cut(pen, next);
+            // A long splitter swells its table, and the next key may need only a short one.
+            let next = self.writer.separator_before(put.key);
+            if next.len() < LONG_KEY || self.writer.bytes() / 3 * 2 >= self.piece_bytes {
+                self.cut(pen, next.into());
+            }
         }
         self.writer.push(pen, put, drawn);
     }
@@ -57,7 +60,8 @@ impl Cutter {
 }
 
 pub(super) fn settle_leaf(work: &mut Work, Job { node, range, .. }: &Job) -> Result<Vec<Row>> {
-    let mut cutter = Cutter::new(work, node.own(), &range.lower, work.env.plan.piece_bytes(node));
+    let piece_bytes = work.env.plan.piece_bytes(node, work.pen.disk.is_tight());
+    let mut cutter = Cutter::new(work, node.own(), &range.lower, piece_bytes);
     let runs: Vec<_> = node.runs().cloned().collect();
     work.resolve(&runs, |work, message, drawn, _| match message.action.at_home() {
         action if action.is_put() => {

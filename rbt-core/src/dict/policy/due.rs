@@ -110,13 +110,15 @@ impl Plan {
     /// The third debt. Bytes that die pay for their own removal.
     pub fn has_much_dead(&self, node: &Node, is_disk_full: bool) -> bool {
         let (pending, own, subtree) = (node.pending_tally(), node.own().bytes, node.subtree());
-        let [of_own, of_subtree] = match is_disk_full {
-            true => [DEAD_ON_A_FULL_DISK; 2],
-            false => [DEAD_IN_A_LEAF, DEAD_IN_A_SUBTREE],
+        let [of_own, of_subtree, for_requests] = match is_disk_full {
+            true => [DEAD_ON_A_FULL_DISK, DEAD_ON_A_FULL_DISK, 1],
+            false => [DEAD_IN_A_LEAF, DEAD_IN_A_SUBTREE, 4],
         };
-        // Half a block of each run is padding.
-        let dead = node.dead.total() + node.pending.len() as u64 * self.block_size / 2;
-        let pays = dead >= (own / of_own).max((node.width + 4) * self.block_size);
+        // Half a block of each run is padding. And a delete may be as long as what it has killed.
+        let dead = node.dead.total()
+            + node.pending.len() as u64 * self.block_size / 2
+            + pending.passing_bytes().min(node.dead.by_deletes) / 2;
+        let pays = dead >= (own / of_own).max((node.width + for_requests) * self.block_size);
         let is_much = node.is_leaf() || dead >= subtree.weight() / of_subtree;
         // Searches, and deletes of absent keys, kill nothing but take space themselves.
         let is_clogged = pending.passing_bytes() >= (subtree.bytes / 2).max(4 * self.block_size);
@@ -128,7 +130,9 @@ impl Plan {
 
     /// Whether so much of a tree is dead that a commit should first remove some.
     pub fn is_mostly_dead(&self, root: &Node) -> bool {
-        root.dead_in_subtree() > root.subtree().weight() / DEAD_IN_A_LEAF + 16 * self.block_size
+        let (dead, all) = (root.dead_in_subtree(), root.subtree());
+        dead + all.passing_bytes().min(dead) / 2
+            > all.weight() / DEAD_IN_A_LEAF + 16 * self.block_size
     }
 
     /// Whether pops can have killed enough to be worth a cut, and the checkpoint that it takes.

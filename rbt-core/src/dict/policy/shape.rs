@@ -10,11 +10,12 @@ const KEYS_TO_A_SPLITTER: u64 = 16;
 
 impl Plan {
     /// The bytes of each leaf that a leaf with this much in it is cut into.
-    pub fn piece_bytes(&self, leaf: &Node) -> u64 {
+    pub fn piece_bytes(&self, leaf: &Node, is_disk_full: bool) -> u64 {
         let bytes = leaf.own().bytes.saturating_sub(leaf.own().passing_bytes());
         let for_splitters = KEYS_TO_A_SPLITTER * u64::from(leaf.longest_key());
         let pieces = bytes.div_ceil(self.node / 4).min(self.limits.fan_out.max(8) as u64);
-        if bytes > self.node / 5 * 3 {
+        // Each piece adds padding.
+        if bytes > if is_disk_full { self.node } else { self.node / 5 * 3 } {
             bytes.div_ceil(pieces).max(for_splitters.min(bytes / 2))
         } else {
             u64::MAX

@@ -60,6 +60,7 @@ impl Core {
             record => {
                 let size = record.map_or(0, |body| state.log.size_of(&body));
                 self.checkpoint(state, trees, true, size)?;
+                self.catch_up_if_tight(state, trees)?;
                 self.shrink_if_cheap(state, trees)
             }
         }

@@ -62,6 +62,33 @@ impl Core {
         working(trees).filter(|writer| !writer.trunk.is_idle()).try_for_each(Writer::attend)
     }
 
+    /// After a commit on a full disk. A delete takes space until it has met its record, and what a job
+    /// frees can be used only after a checkpoint. So this does all the work that is due, with as many of
+    /// those as it takes. If the reserve is still running low, it empties every buffer.
+    pub(super) fn catch_up_if_tight(&self, state: &mut State, trees: &mut Trees) -> Result<()> {
+        if !self.disk.is_tight() {
+            return Ok(());
+        }
+        self.disk.with_all_the_reserve(|| {
+            self.work_off(state, trees)?;
+            if self.disk.is_running_low() {
+                working(trees).for_each(|writer| writer.trunk.note(Place::root(), Goal::Settle));
+                self.work_off(state, trees)?;
+            }
+            Ok(())
+        })
+    }
+
+    fn work_off(&self, state: &mut State, trees: &mut Trees) -> Result<()> {
+        loop {
+            working(trees).try_for_each(|writer| writer.trunk.work_while_there_is_room())?;
+            if working(trees).all(|writer| writer.trunk.edits == 0) {
+                return Ok(());
+            }
+            self.checkpoint(state, trees, false, 0)?;
+        }
+    }
+
     /// After a commit: if little is left in a long file, moves that down at once.
     pub(super) fn shrink_if_cheap(&self, state: &mut State, trees: &mut Trees) -> Result<()> {
         let live = self.disk.bytes_of(0..self.disk.space().live_count()).end;

@@ -25,6 +25,8 @@ use crate::{
     sync::thread_number,
 };
 
+const JOBS_TRIED: usize = 8;
+
 pub(crate) struct Trunk {
     pub env: Arc<Env>,
     pub root: Arc<Node>,
@@ -208,6 +210,18 @@ impl Trunk {
             }
         }
         Ok(jobs)
+    }
+
+    /// If the first job finds no room, some others are tried, which may make it.
+    pub fn work_while_there_is_room(&mut self) -> Result<()> {
+        for _ in 0..JOBS_TRIED {
+            self.stalled = None;
+            self.work_while(|_, _| true).and_then(|_| self.quiesce())?;
+            if self.edits > 0 || !self.is_stalled() {
+                break;
+            }
+        }
+        Ok(())
     }
 
     /// Brings the whole tree to `goal`, however long that takes.
