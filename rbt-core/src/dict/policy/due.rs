@@ -208,10 +208,11 @@ pub(crate) fn remedy(node: &Node, is_root: bool, is_for_dead: bool) -> Option<(T
     // Emptying the root for the sake of one run in memory would add a run to every child.
     let is_in_memory = is_root && node.pending.first().is_some_and(|run| run.is_held());
     // But far beyond the budget, the cache needs what memory a large one takes for its indexes.
-    let crowds_the_cache = 4 * pending.bytes >= node.capacity
+    let crowds_the_cache = is_root
+        && 4 * pending.bytes >= node.capacity
         && node.below.bytes / ROOTS_THAT_FILL_THE_CACHE >= node.capacity;
     let would_merge = !is_for_dead
-        && !(is_root && crowds_the_cache)
+        && !crowds_the_cache
         && (is_in_memory || !is_root && runs > 1 && 4 * pending.bytes < node.own().bytes);
     match runs {
         0 => None,
