@@ -1,10 +1,14 @@
 //! The root: the inbox becomes its runs, which stay in memory until it is emptied.
 
-use std::{collections::HashMap, mem, sync::Arc};
+use std::{
+    collections::HashMap,
+    mem, slice,
+    sync::{Arc, atomic::Ordering::Relaxed},
+};
 
 use super::trunk::Trunk;
 use crate::{
-    Result,
+    Error, Result,
     dict::{
         job::{Spool, Work},
         policy::{Task, Toll, tier_start},
@@ -158,6 +162,24 @@ impl Trunk {
             pending.len() - pending[free..].iter().rev().take_while(is_small_and_new).count(),
         )?;
         self.unwritten.set(0);
+        match self.write_root() {
+            // Its segments were cut before the disk was known to be full, and may not fit the holes.
+            Err(Error::DiskFull { .. }) if !self.disk().is_growing.load(Relaxed) => {
+                let old = self.root.clone();
+                let anew = |work: &mut Work| {
+                    old.try_map_runs(|run| match run.extents().next() {
+                        Some(_) => Ok(run.clone()),
+                        None => work.merge_runs(slice::from_ref(run), false).map(Arc::new),
+                    })
+                };
+                self.root = self.with_work(anew)?.seal();
+                self.write_root()
+            }
+            written => written,
+        }
+    }
+
+    fn write_root(&mut self) -> Result<()> {
         let mut pen = Pen::new(self.disk(), Purpose::Commit);
         let root =
             self.root.with_tables_written(&mut pen, None).map_runs(|run| run.written(&mut pen));
