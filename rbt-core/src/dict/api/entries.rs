@@ -104,7 +104,8 @@ impl<'a, K: Codec, V: Codec> Entries<'a, K, V> {
             return self.error.take().map_or(Ok(None), Err);
         };
         let [front, back] = &mut self.scans;
-        let (scan, other) = if is_reverse { (back, &*front) } else { (front, &*back) };
+        let (scan, other) = if is_reverse { (back, front) } else { (front, back) };
+        other.iter_mut().for_each(|other| other.drop_large_value());
         self.has_ended = true;
         let scan = match scan {
             Some(scan) => scan.step_ahead(&source.env).map(|()| scan)?,

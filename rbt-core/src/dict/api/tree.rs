@@ -122,6 +122,7 @@ impl<K: Key, V: Codec> Tree<K, V> {
             if !writer.env().context.aliases.is_long(bytes.len()) {
                 writer.key = bytes;
             }
+            writer.lookup.drop_large_value();
             result
         })
     }

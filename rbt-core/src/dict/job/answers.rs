@@ -137,6 +137,9 @@ impl Spool {
     pub fn pop(&mut self) -> Result<Option<RawAnswer<'_>>> {
         if self.position == self.reading.len() {
             if self.spans() == 0 && self.filling.is_empty() {
+                if self.reading.capacity() > 4 * self.chunk {
+                    (self.reading, self.position) = (Vec::new(), 0);
+                }
                 return Ok(None);
             }
             self.turn_over()?;

@@ -12,6 +12,8 @@ use crate::{
     run::{Candidate, Effort, Probe},
 };
 
+const LARGEST_BUFFER: usize = 64 << 10;
+
 /// A record that a lookup found. Its value is in [`Lookup::value`].
 #[derive(Clone, Copy)]
 pub(crate) struct Hit {
@@ -149,6 +151,14 @@ impl Lookup {
         descend(env, from, (key, env.context.drawn(key)), &mut finder)
     }
 
+    /// Once it has been decoded, such a value is not worth its memory.
+    #[inline(always)]
+    pub fn drop_large_value(&mut self) {
+        if self.value.capacity() > LARGEST_BUFFER {
+            self.value = Vec::new();
+        }
+    }
+
     /// Whether the newest message was a put or a merge, without reading or folding any value.
     pub fn is_there(&self) -> bool {
         self.hit.is_some() || self.met.first().is_some_and(|&tag| tag != crate::message::TAG_DELETE)
@@ -168,13 +178,11 @@ impl Lookup {
     }
 
     fn fold(&mut self, env: &Env) -> Result<Option<Hit>> {
+        self.drop_large_value();
         let (context, format) = (&env.context, Format::tagged(env.context.layout));
         let read = |&start: &usize| format.read_action(&mut Reader(&self.met[start..]));
         let mut writes = self.starts.iter().rev().filter_map(read);
         let Some(action) = writes.next() else { return Ok(None) };
-        if self.value.capacity() > context.large_value() {
-            self.value = Vec::new();
-        }
         let (oldest, effects) = (Message { key: &[], action }, &mut ReadOnly(&context.disk));
         Ok(match self.fold.key(context.operator(), oldest, writes, effects)?.at_home() {
             // Only a combined value can be so long, and it is not worth keeping twice.

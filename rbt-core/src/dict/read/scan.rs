@@ -191,6 +191,11 @@ impl Scan {
         }
     }
 
+    #[inline(always)]
+    pub fn drop_large_value(&mut self) {
+        self.large = Vec::new();
+    }
+
     /// The key of the record that it has moved to.
     #[inline(always)]
     pub fn key(&self) -> Option<&[u8]> {
