@@ -25,12 +25,11 @@ pub use store::fuzz;
 pub use store::{Kind, NodeInfo, StoreInfo, TreeInfo, Verified};
 
 use self::{policy::Plan, read::Waste};
-use crate::{pool::Workers, run::Context};
+use crate::run::Context;
 
 /// What a tree's writer, its jobs and its snapshots have in common.
 pub(crate) struct Env {
     pub context: Context,
     pub plan: Plan,
     pub waste: Waste,
-    pub workers: Workers,
 }

@@ -29,7 +29,7 @@ pub enum Task {
     Short,
     /// Needs a large buffer, which a waiting thread has only if it waits for such a job.
     Long,
-    /// Keeps a dictionary in shape, or scans it. A waiting thread takes none but its own.
+    /// Keeps a dictionary in shape. A waiting thread takes none but its own.
     Upkeep,
     /// As `Upkeep`, for a job that allocates much. It always gets the same thread, as memory that
     /// one thread frees is of no use to the others under most allocators.

@@ -73,13 +73,15 @@ impl Window {
         is_equal(&self.bytes[key_range(entry)], key)
     }
 
-    /// Whether the entry at `at` is sure to be an untagged put that the next does not replace. It
+    /// How many entries from `at` on are sure to be untagged puts that the next does not replace. It
     /// looks at no key: one run has no key twice, and sorting leaves equal keys with equal words.
     #[inline(always)]
-    pub fn is_lone_put(&self, at: usize) -> bool {
-        let entry = &self.entries[at];
-        let differs = |next: &Entry| self.sources.len() == 1 || next[0] != entry[0];
-        !is_marked(entry) && self.entries.get(at + 1).is_none_or(differs)
+    pub fn lone_puts(&self, at: usize) -> usize {
+        let (entries, has_ties) = (&self.entries[at..], self.sources.len() > 1);
+        let is_in_doubt =
+            |pair: &[Entry]| is_marked(&pair[0]) | has_ties & (pair[0][0] == pair[1][0]);
+        let all = || entries.len() - usize::from(entries.last().is_some_and(is_marked));
+        entries.windows(2).position(is_in_doubt).unwrap_or_else(all)
     }
 
     /// The place, among the runs of the merge, of the one that `entry` came from.

@@ -90,10 +90,9 @@ fn empty_and_backward_ranges_delete_nothing() {
     assert!(contents(&mut tree).into_keys().eq(["a\0", "b"]));
 }
 
-/// Under this budget, they are merged on another thread once they have gone some way.
 #[test]
 fn long_scans_give_every_entry_from_both_ends_and_stop_at_damage() {
-    let options = || Options::default().memory(16 << 20).node_size(256 << 10).threads(2);
+    let options = || Options::default().memory(16 << 20).node_size(256 << 10);
     let (disk, count) = (MemoryBackend::new(), 60_000);
     let value = |key: u64| vec![key as u8; if key.is_multiple_of(5000) { 20_000 } else { 100 }];
     let mut tree = Tree::<u64, Vec<u8>>::open(disk.clone(), options()).unwrap();

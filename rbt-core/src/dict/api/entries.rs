@@ -19,8 +19,7 @@ use crate::{
 // It must not implement `Drop`, or the tree would stay borrowed to the end of its scope.
 #[must_use = "iterators are lazy"]
 pub struct Entries<'a, K, V> {
-    /// From the front and from the back, once they have begun. They may be reading ahead, so they are
-    /// dropped before the source's pin.
+    /// From the front and from the back, once they have begun.
     scans: [Option<Box<Scan>>; 2],
     source: Option<Source>,
     /// The writer to tell of gaps, and its count of rollbacks when the scan began.
@@ -105,14 +104,16 @@ impl<'a, K: Codec, V: Codec> Entries<'a, K, V> {
         };
         let [front, back] = &mut self.scans;
         let (scan, other) = if is_reverse { (back, front) } else { (front, back) };
-        other.iter_mut().for_each(|other| other.drop_large_value());
         self.has_ended = true;
         let scan = match scan {
-            Some(scan) => scan.step_ahead(&source.env).map(|()| scan)?,
+            Some(scan) => scan.step(&source.env).map(|()| scan)?,
             None => scan.insert(begin(source, is_reverse, &mut self.owner)?),
         };
         let layout = layout_of::<K, V>(source.env.context.layout);
-        let met = other.as_ref().and_then(|other| other.key());
+        let met = other.as_mut().and_then(|other| {
+            other.drop_large_value();
+            other.key()
+        });
         let is_new = |(key, _): &(&[u8], &[u8])| {
             met.is_none_or(|met| if is_reverse { *key > met } else { *key < met })
         };
@@ -147,7 +148,7 @@ fn begin(
         is_reverse,
         source.lowest_priority,
     );
-    scan.step_ahead(&source.env)?;
+    scan.step(&source.env)?;
     if let Some((handle, rollbacks)) = owner
         && let Some(gap) = scan.gap_in(&source.range)
     {

@@ -7,7 +7,6 @@ mod prefetch;
 mod respelling;
 mod sampling;
 mod scan;
-mod scan_ahead;
 mod waste;
 
 pub(super) use long_keys::{LongKeys, stored_key};

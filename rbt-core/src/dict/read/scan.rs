@@ -3,7 +3,7 @@
 
 use std::{mem, ops::Range, sync::Arc};
 
-use super::{Lookup, ReadOnly, scan_ahead::ScanAhead};
+use super::{Lookup, ReadOnly};
 use crate::{
     Fault, Part, Result,
     dict::{Env, version::Node},
@@ -34,10 +34,6 @@ pub(crate) struct Scan {
     is_reporting: bool,
     shows_anchors: bool,
     leaf: Option<Leaf>,
-    /// Once it is there, it has the rest of the scan.
-    ahead: Option<Box<ScanAhead>>,
-    /// The bytes of the windows so far.
-    passed: usize,
     window: Window,
     /// The entries of the window that are still to be given, and the one given last.
     unread: Range<usize>,
@@ -94,8 +90,6 @@ impl Scan {
             is_reporting: true,
             shows_anchors: false,
             leaf: None,
-            ahead: None,
-            passed: 0,
             window,
             unread: 0..0,
             current: None,
@@ -150,23 +144,8 @@ impl Scan {
         if self.unread.is_empty() {
             self.refill(env)?;
         }
-        self.take_unread();
-        Ok(())
-    }
-
-    /// As `step`, for a caller who takes its time over each record. It must be the only kind of step.
-    #[inline(always)]
-    pub fn step_ahead(&mut self, env: &Arc<Env>) -> Result<()> {
-        if self.unread.is_empty() {
-            self.refill_from_ahead(env)?;
-        }
-        self.take_unread();
-        Ok(())
-    }
-
-    #[inline(always)]
-    fn take_unread(&mut self) {
         self.current = if self.is_reverse { self.unread.next_back() } else { self.unread.next() };
+        Ok(())
     }
 
     #[inline(always)]
@@ -212,30 +191,6 @@ impl Scan {
             }
             count += mem::take(&mut self.unread).len() as u64;
         }
-    }
-
-    /// Exchanges `window` for one with the next records. Returns false at the end.
-    pub(super) fn next_window(&mut self, env: &Env, window: &mut Window) -> Result<bool> {
-        self.refill(env)?;
-        mem::swap(window, &mut self.window);
-        Ok(!mem::take(&mut self.unread).is_empty())
-    }
-
-    #[inline(never)]
-    fn refill_from_ahead(&mut self, env: &Arc<Env>) -> Result<()> {
-        self.passed += self.window.bytes.len();
-        // By now, what it may read in vain is less than what has been taken.
-        let is_long = self.passed > 2 * env.plan.merge && self.remaining.is_some();
-        if is_long && ScanAhead::is_worthwhile(env, &self.window) {
-            let ended = Self::new(self.root.clone(), KeyRange::EMPTY, self.is_reverse, 0);
-            let scan = mem::replace(self, ended);
-            self.ahead = Some(ScanAhead::new(env, scan).into());
-        }
-        let Some(ahead) = &mut self.ahead else { return self.refill(env) };
-        self.current = None;
-        ahead.next_window(env, &mut self.window)?;
-        self.unread = 0..self.window.entries.len();
-        Ok(())
     }
 
     /// The merge lends its window while the records in it are given.
@@ -302,11 +257,13 @@ impl Scan {
         let Some(leaf) = &mut self.leaf else { return Ok(()) };
         let (context, window) = (&env.context, &mut leaf.merge.window);
         let (mut efforts, mut kept, mut at) = ([Effort::default(); DEEPEST], 0, 0);
-        while let Some(&first) = window.entries.get(at) {
-            if self.lowest_priority == 0 && window.is_lone_put(at) {
-                (window.entries[kept], kept, at) = (first, kept + 1, at + 1);
-                continue;
+        loop {
+            let lone = if self.lowest_priority == 0 { window.lone_puts(at) } else { 0 };
+            if kept < at {
+                window.entries.copy_within(at..at + lone, kept);
             }
+            (kept, at) = (kept + lone, at + lone);
+            let Some(&first) = window.entries.get(at) else { break };
             let key = &window.bytes[key_range(&first)];
             let newer =
                 window.entries[at + 1..].iter().take_while(|next| window.has_key(next, key));

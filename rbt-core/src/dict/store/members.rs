@@ -23,7 +23,7 @@ use crate::{
 
 impl Core {
     pub(super) fn env_for(&self, context: Context) -> Env {
-        Env { context, plan: self.plan, waste: Default::default(), workers: self.workers.clone() }
+        Env { context, plan: self.plan, waste: Default::default() }
     }
 
     pub(super) fn add_member(
