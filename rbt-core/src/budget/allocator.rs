@@ -6,27 +6,20 @@
 
 #![allow(unsafe_code)]
 
-use std::{
-    sync::Mutex,
-    time::{Duration, Instant},
-};
+use std::{sync::Mutex, time::Instant};
 
 /// It goes through the whole heap of the program, so it gets one part in this many of the time.
 const SHARE_OF_TIME: u32 = 8;
-const FIRST_COST: Duration = Duration::from_millis(1);
 
 /// Returns false if it is too soon. It does nothing under other allocators.
 pub(crate) fn release_free_pages() -> bool {
-    /// When the last one began, and what it is taken to have cost.
-    static LAST: Mutex<Option<(Instant, Duration)>> = Mutex::new(None);
-    if let Ok(mut last) = LAST.try_lock()
-        && last.is_none_or(|(began, cost)| began.elapsed() >= cost * SHARE_OF_TIME)
+    static NOT_BEFORE: Mutex<Option<Instant>> = Mutex::new(None);
+    if let Ok(mut not_before) = NOT_BEFORE.try_lock()
+        && let now = Instant::now()
+        && not_before.is_none_or(|then| then <= now)
     {
-        let now = Instant::now();
         trim();
-        // On a busy machine one may be held up for long. That must not put off the next.
-        let most = last.map_or(FIRST_COST, |(_, cost)| 2 * cost.max(FIRST_COST / 2));
-        *last = Some((now, now.elapsed().min(most)));
+        *not_before = Some(now + now.elapsed() * SHARE_OF_TIME);
         return true;
     }
     false

@@ -174,9 +174,6 @@ impl Cache {
         self.ledger.note_read(cost);
         self.trim();
         let owner = self.footprints.add(cost);
-        if self.ledger.passes_between_threads() {
-            self.footprints.keep_within(self.ledger.limit() / 16 * 9);
-        }
         let mut shard = self.shard(key);
         let ring = &mut shard[class as usize];
         ring.tidy();
@@ -267,6 +264,10 @@ impl Cache {
                 empty_shards = if evicted.is_some() { 0 } else { empty_shards + 1 };
                 self.account_for_loss(class, evicted);
             }
+        }
+        // What a reader's thread has given up is of no use to a writer that needs the room.
+        if self.ledger.passes_between_threads() {
+            self.footprints.keep_within(room + self.ledger.limit() / 8);
         }
     }
 

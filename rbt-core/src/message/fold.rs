@@ -13,8 +13,8 @@ use std::{borrow::Cow, mem};
 use super::{Action, Message};
 use crate::{CodecError, Fault, Part, Result, store::Span};
 
-/// A larger buffer is not kept beside the combined value.
-const LARGEST_SPARE: usize = 64 << 10;
+/// A larger buffer is not kept for the next value, as no part of the budget stands for it.
+pub(crate) const LARGEST_SPARE: usize = 64 << 10;
 
 /// A merge operator, on encoded values.
 pub(crate) trait Combine: Send + Sync {

@@ -6,7 +6,7 @@ mod format;
 mod tally;
 
 pub(crate) use alias::{Aliases, Anchors, Spelling};
-pub(crate) use fold::{Combine, Effects, Fold};
+pub(crate) use fold::{Combine, Effects, Fold, LARGEST_SPARE};
 pub(crate) use format::{Format, TAG_DELETE, TAG_MERGE, TAG_PUT};
 pub(crate) use tally::Tally;
 use xxhash_rust::xxh3::xxh3_64_with_seed;

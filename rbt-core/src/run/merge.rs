@@ -7,10 +7,7 @@
 use std::{mem::take, ops::Range, sync::Arc};
 
 use super::{
-    Context, Effort, KeyRange, Run,
-    cursor::{Cursor, Loaded},
-    passes::Passes,
-    spares::Spares,
+    Context, Effort, KeyRange, Run, cursor::Cursor, loaded::Loaded, passes::Passes, spares::Spares,
 };
 use crate::{
     Result,

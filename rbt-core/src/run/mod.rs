@@ -5,10 +5,10 @@
 //! at most one write. A run never changes once it is written.
 
 mod block;
-
 mod cursor;
 mod filter;
 mod index;
+mod loaded;
 mod merge;
 mod passes;
 mod probe;
@@ -26,7 +26,6 @@ use std::{
 };
 
 pub(crate) use block::BlockReader;
-
 pub(crate) use filter::may_contain;
 pub(crate) use index::Index;
 pub(crate) use merge::{Merge, Reading, Window};
@@ -71,6 +70,11 @@ impl Context {
     #[inline(always)]
     pub fn large_value(&self) -> usize {
         4 * self.disk.block_size
+    }
+
+    /// Whether a value of `len` bytes does. An anchor's always does.
+    pub fn lies_outside(&self, key: &[u8], len: usize) -> bool {
+        len >= self.large_value() || self.aliases.is_anchor(key)
     }
 
     /// The value of a record that a scan has given.

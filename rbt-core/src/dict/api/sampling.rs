@@ -48,10 +48,10 @@ impl<K: Key, V: Codec> Tree<K, V> {
         let rank = |cut: usize| (cut as u128 * u128::from(stratum.records) / parts as u128) as u64;
         let (mut scan, mut keys, mut seen) = (stratum.scan(KeyRange::default()), Vec::new(), 0);
         while keys.len() + 1 < parts
-            && let Some(put) = scan.next_put(&env)?
+            && let Some(key) = scan.next_key(&env)?
         {
             while keys.len() + 1 < parts && rank(keys.len() + 1) == seen {
-                keys.push(K::decode_last(long_keys.whole(put.key, &mut Vec::new())?)?);
+                keys.push(K::decode_last(long_keys.whole(key, &mut Vec::new())?)?);
             }
             seen += 1;
         }

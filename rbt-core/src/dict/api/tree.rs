@@ -211,8 +211,8 @@ impl<K: Key, V: Codec> Tree<K, V> {
     /// # Ok::<(), rbt_core::Error>(())
     /// ```
     ///
-    /// A key of over 16 KiB is answered at once. So is any in a read-only tree, which gives [`TooManyAnswers`](crate::Error::TooManyAnswers) if
-    /// they pile up.
+    /// A key of over 16 KiB is answered at once. So is any in a read-only tree, which gives
+    /// [`TooManyAnswers`](crate::Error::TooManyAnswers) if they pile up.
     #[inline]
     pub fn search(&mut self, key: &(impl EncodeAs<K> + ?Sized)) -> Result<Ticket> {
         let layout = self.layout();

@@ -7,12 +7,10 @@ use crate::{
     Result,
     dict::{Env, version::Node},
     disk::FilterPlace,
-    message::{Action, Fold, Format, Message},
+    message::{Action, Fold, Format, LARGEST_SPARE, Message},
     record::{Layout, wire::Reader},
     run::{Candidate, Effort, Probe},
 };
-
-const LARGEST_BUFFER: usize = 64 << 10;
 
 /// A record that a lookup found. Its value is in [`Lookup::value`].
 #[derive(Clone, Copy)]
@@ -154,7 +152,7 @@ impl Lookup {
     /// Once it has been decoded, such a value is not worth its memory.
     #[inline(always)]
     pub fn drop_large_value(&mut self) {
-        if self.value.capacity() > LARGEST_BUFFER {
+        if self.value.capacity() > LARGEST_SPARE {
             self.value = Vec::new();
         }
     }

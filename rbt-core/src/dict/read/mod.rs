@@ -3,6 +3,7 @@
 
 mod long_keys;
 mod lookup;
+mod path;
 mod prefetch;
 mod respelling;
 mod sampling;
@@ -11,11 +12,12 @@ mod waste;
 
 pub(super) use long_keys::{LongKeys, stored_key};
 pub(super) use lookup::{Hit, Lookup};
+pub(super) use path::stretch;
 pub(super) use prefetch::Prefetch;
 pub(super) use respelling::Respelling;
 pub use sampling::{Estimate, Quantiles};
 pub(super) use sampling::{Stratum, priority_of_rank};
-pub(super) use scan::{Scan, stretch};
+pub(super) use scan::Scan;
 pub(super) use waste::Waste;
 
 use crate::{Result, disk::Disk, message::Effects, store::Span};

@@ -98,8 +98,8 @@ pub(crate) fn priority_of_rank(env: &Env, root: &Arc<Node>, count: u64) -> Resul
         let slice = (high - low) / 4096 + 1;
         let (mut counts, mut ranked) = (vec![0u64; 4096], BinaryHeap::new());
         let mut scan = Scan::whole(root.clone(), KeyRange::default(), low);
-        while let Some(put) = scan.next_put(env)? {
-            match env.context.drawn(put.key) {
+        while let Some(key) = scan.next_key(env)? {
+            match env.context.drawn(key) {
                 drawn if drawn > high => {}
                 drawn if is_final => ranked.push(drawn),
                 drawn => counts[((drawn - low) / slice) as usize] += 1,

@@ -146,8 +146,7 @@ fn compacted_header(old: &Header, options: &Options) -> Result<Header> {
 fn measure(source: LongKeys, target: &Context) -> Result<(u128, bool)> {
     let (mut total, mut has_large) = (0, false);
     Respelling::of_all(source, &target.aliases, |put| {
-        let is_large = put.weight() - put.key.len() as u64 >= target.large_value() as u64
-            || target.aliases.is_anchor(put.key);
+        let is_large = target.lies_outside(put.key, (put.weight() - put.key.len() as u64) as usize);
         total += u128::from(if is_large { put.key.len() as u64 + 12 } else { put.weight() + 1 });
         has_large |= is_large;
         Ok(())

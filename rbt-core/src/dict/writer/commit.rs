@@ -61,7 +61,8 @@ impl Writer {
             let write =
                 write.filter(|write| !write.action.is_search() && write.action.large().is_none());
             let write = write.ok_or_else(|| Part::Block.damaged(offset, Fault::Malformed))?;
-            // Until the tree is opened with its operator, a merge can share a run with no other write of its key.
+            // Until the tree is opened with its operator, a merge can share a run with no other
+            // write of its key.
             let cannot_fold = !write.action.is_final() && context.operator().is_none();
             if self.inbox.weight() >= env.plan.inbox
                 || cannot_fold

@@ -107,16 +107,16 @@ impl Writer {
 
     /// Sends a write whose key is in its stored form. Only the tree itself knows of anchors.
     fn send(&mut self, mut write: Message) -> Result<()> {
-        let (context, is_anchor) = (&self.trunk.env.context, self.aliases().is_anchor(write.key));
+        let context = &self.trunk.env.context;
         if let Some(value) = write.action.movable_value()
-            && (is_anchor || value.len() >= context.large_value())
+            && context.lies_outside(write.key, value.len())
         {
             let mut pen = Pen::new(&context.disk, Purpose::Job);
             write.action = write.action.moved_to(pen.write(value));
             pen.adopt()?;
         }
         self.inbox.push(context.layout, write);
-        if self.is_watched && !is_anchor {
+        if self.is_watched && !self.aliases().is_anchor(write.key) {
             self.tell_watchers();
         }
         self.ring_if_full();
@@ -139,7 +139,8 @@ impl Writer {
 
     /// Comes with a delete, for the slots that a stored key or bound lies within. Those without keys
     /// lose their anchors. Where a few keys would keep many, which may be the bytes of dead keys, those
-    /// are respelt. If `is_there`, this deletes the key too, so that all the deletes share its head in one run.
+    /// are respelt. If `is_there`, this deletes the key too, so that all the deletes share its head
+    /// in one run.
     pub(super) fn release_anchors(&mut self, stored: &[u8], is_there: bool) -> Result<()> {
         let (aliases, own) = (*self.aliases(), usize::from(is_there));
         let slots: Vec<_> = aliases.slots(stored).collect();

@@ -107,7 +107,7 @@ impl Writer {
             self.env().clone(),
             Scan::new(root, self.trim_to_anchors(range), false, 0).with_anchors(),
         );
-        while let Some(Message { key, .. }) = scan.next_put(&env)? {
+        while let Some(key) = scan.next_key(&env)? {
             self.inbox.push(env.context.layout, Message { key, action: Action::Delete });
             if let Some(promoter) = &mut self.promoter {
                 promoter.forget_value(key, env.context.drawn(key));

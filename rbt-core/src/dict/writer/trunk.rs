@@ -25,6 +25,7 @@ use crate::{
     sync::thread_number,
 };
 
+/// Each try can read a whole node before it fails, so a disk that is really full gets only a few.
 const JOBS_TRIED: usize = 8;
 
 pub(crate) struct Trunk {
