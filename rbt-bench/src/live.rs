@@ -80,7 +80,7 @@ pub fn all(divisor: u64) -> Vec<Case> {
     };
     let with_schemes = |phase, ratio| PhaseTarget { ours: SCHEMES, ..own(phase, phase, ratio) };
     let compressed = |phase, ratio| PhaseTarget { ours: COMPRESSED, ..own(phase, phase, ratio) };
-    let (hot_keys, items) = (work("hot-keys", 5_000_000, 64 * MIB), 10 * 8 * MIB / 16);
+    let (hot_keys, items) = (work("hot-keys", 5_000_000, 64 * MIB), 10 * 4 * MIB / 16);
     let scheme = |label: &&str| {
         contender(
             label,
@@ -146,7 +146,7 @@ pub fn all(divisor: u64) -> Vec<Case> {
                 items,
                 "items of (u64, u64), up to ten times the budget, and a commit for every 10,000 steps",
             ),
-            contenders(&work("durable-queue", items, 8 * MIB), PEERS),
+            contenders(&work("durable-queue", items, 4 * MIB), PEERS),
             vec![beside_peers("random", 5.0), beside_peers("hold", 5.0)],
         ),
     ]

@@ -4,7 +4,7 @@ use std::{
     collections::BTreeMap,
     fs::{self, File},
     path::Path,
-    time::Duration,
+    time::{Duration, Instant},
 };
 
 use anyhow::{Context, Result, ensure};
@@ -20,6 +20,8 @@ use crate::{
 pub const SLOWEST_CALL: &str = "slowest call, ms";
 /// A queue commits after so many pushes and pops.
 pub const QUEUE_BATCH: u64 = 10_000;
+/// A table can need hours for a queue's pattern. It is then named among those that were not run.
+const QUEUE_PATIENCE: Duration = Duration::from_secs(200);
 
 pub type Rates = BTreeMap<String, f64>;
 
@@ -84,7 +86,7 @@ impl<'a, const K: usize, const V: usize> Phases<'a, K, V> {
                 keys.extend((start..job.count).take(batch).map(|index| (key::<K>(index), index)));
                 if is_sorted {
                     keys.sort_unstable();
-                    clock.last = std::time::Instant::now();
+                    clock.last = Instant::now();
                 }
                 // The clock is read for every eighth insert, as it costs a good part of one.
                 for few in keys.chunks(8) {
@@ -236,7 +238,12 @@ pub fn queue_patterns(
     for (name, holds) in [("random", 0), ("hold", count)] {
         let (mut clock, mut step, mut least) = (Clock::start(Duration::MAX), 0, 0);
         let (steps, mut is_ordered) = (2 * (count + holds), true);
+        let start = Instant::now();
         while step < steps {
+            ensure!(
+                start.elapsed() < QUEUE_PATIENCE,
+                "stopped after {QUEUE_PATIENCE:?}, at step {step} of {steps} of the {name} pattern"
+            );
             let end = steps.min(step + QUEUE_BATCH);
             batch(&mut |popped| {
                 is_ordered &= step <= count || std::mem::replace(&mut least, popped) <= popped;
