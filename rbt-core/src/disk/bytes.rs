@@ -1,6 +1,7 @@
 //! Bytes in memory that several threads can hold at once.
 
 use std::{
+    cell::Cell,
     ops::{Deref, Range},
     sync::{
         Arc,
@@ -9,6 +10,26 @@ use std::{
 };
 
 use crate::budget::Charge;
+
+/// A larger one would count against the budget.
+const LARGEST_SPARE: usize = 16 << 10;
+
+thread_local! {
+    /// The block of the thread's last lookup. In a heap with many holes the allocator would give
+    /// each lookup another, which the processor has not cached.
+    static SPARE: Cell<Vec<u8>> = const { Cell::new(Vec::new()) };
+}
+
+/// A buffer of `len` bytes to read into, with any contents. It may be cached, so it wastes little.
+#[inline]
+pub(super) fn buffer_of(len: usize) -> Vec<u8> {
+    let mut spare = SPARE.try_with(Cell::take).unwrap_or_default();
+    if !(len..=len + len / 32).contains(&spare.capacity()) {
+        return vec![0; len];
+    }
+    spare.resize(len, 0);
+    spare
+}
 
 /// A part that has been read, or a whole segment that the root holds.
 pub(crate) struct Chunk {
@@ -47,6 +68,19 @@ impl Deref for Chunk {
 pub(crate) struct Bytes {
     pub chunk: Arc<Chunk>,
     pub range: Range<usize>,
+}
+
+impl Bytes {
+    /// Keeps the buffer for the thread's next read, if nobody else holds it.
+    #[inline]
+    pub fn recycle(self) {
+        if let Some(Chunk { bytes, .. }) = Arc::into_inner(self.chunk)
+            && bytes.capacity() <= LARGEST_SPARE
+        {
+            // It fails only in a thread that is ending.
+            _ = SPARE.try_with(|spare| spare.set(bytes));
+        }
+    }
 }
 
 impl From<Arc<Chunk>> for Bytes {

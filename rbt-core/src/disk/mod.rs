@@ -97,7 +97,7 @@ impl Disk {
         let len = (wide.end - wide.start) as usize;
         self.check_extent(&wide)?;
         if !self.device.wants_alignment {
-            let mut buffer = vec![0; len];
+            let mut buffer = bytes::buffer_of(len);
             self.device.read_at(wide.start, &mut buffer)?;
             return Ok(buffer);
         }

@@ -116,7 +116,10 @@ impl<'a> Probe<'a> {
         let bytes = segment.block(disk, (&index, block), is_wanted_again, &mut self.effort)?;
         let write = block::find(&bytes, run.format(*layout), run.is_prefix_coded, self.key);
         let offset = || Index::new(&index).span(segment, block).offset;
-        Ok(write.ok_or_else(|| Part::Block.damaged(offset(), Fault::Malformed))?.map(found))
+        let found =
+            write.ok_or_else(|| Part::Block.damaged(offset(), Fault::Malformed))?.map(found);
+        bytes.recycle();
+        Ok(found)
     }
 }
 
