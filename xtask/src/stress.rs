@@ -18,6 +18,7 @@ pub fn run(shell: &Shell) -> Result<()> {
         ("RBT_CRASH_SEEDS", "16"),
         ("RBT_ERROR_SEEDS", "6"),
         ("RBT_STRIDE", "1"),
+        ("RBT_SCALE", "4"),
         ("RBT_SCHEDULES", "5000"),
         ("RBT_FUZZ_ROUNDS", "100000"),
         ("RBT_COMMAND_ROUNDS", "600"),

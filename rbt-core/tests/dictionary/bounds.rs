@@ -2,7 +2,7 @@
 
 use rbt_core::{IoBackend, MemoryBackend, Options, Tree};
 
-use crate::setup::{moved, noise, scatter};
+use crate::setup::{effort, moved, noise, scatter};
 
 type Numbers = Tree<u64, u64>;
 type Workload = fn(&mut Numbers, u64, u64);
@@ -47,9 +47,8 @@ const WORKLOADS: [(&str, Workload); 9] = [
 fn theorem_two_holds_by_count() {
     let small = Options::default().block_size(256).fan_out(16).node_size(32 << 10);
     let (mut report, mut worst) = (String::new(), 0.0f64);
-    for (options, sizes) in
-        [(small, [1 << 14, 1 << 18]), (Options::default().memory(1 << 20), [1 << 17, 1 << 20])]
-    {
+    let (default, scale) = (Options::default().memory(1 << 20), effort("RBT_SCALE", 1));
+    for (options, sizes) in [(small, [1 << 14, scale << 16]), (default, [1 << 17, scale << 18])] {
         for (name, workload) in WORKLOADS {
             report += &format!("\n{name:>17}:");
             for steps in sizes {
@@ -95,13 +94,14 @@ fn a_commit_after_one_insert_is_small_whatever_the_budget() {
 
 #[test]
 fn overwriting_everything_does_not_grow_the_file() {
-    for (memory, records, commits) in [
-        (1 << 20, 300_000, 1),
+    let cases = [
         (1 << 20, 300_000, 30),
+        (64 << 20, 20_000, 1),
+        (1 << 20, 300_000, 1),
         (16 << 20, 300_000, 1),
         (64 << 20, 300_000, 7),
-        (64 << 20, 20_000, 1),
-    ] {
+    ];
+    for (memory, records, commits) in cases.into_iter().take(2 * effort("RBT_SCALE", 1) as usize) {
         let mut disk = MemoryBackend::new();
         let (mut tree, mut sizes) = (open(&disk, memory), Vec::new());
         for round in 0..25 {

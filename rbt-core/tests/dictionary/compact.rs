@@ -5,7 +5,7 @@ use std::fs;
 use rbt_core::{Error, MemoryBackend, Options, Part, Tree};
 use rbt_io::{Backend, FaultyBackend, Loss, OpenOptions, Replacement};
 
-use crate::setup::{contents, scatter, tiny, with_scheme};
+use crate::setup::{contents, effort, scatter, tiny, with_scheme};
 
 type Store = Tree<u64, String>;
 
@@ -40,7 +40,8 @@ fn winding_history(options: Options, count: u64) -> Store {
 fn the_bytes_depend_on_neither_history_nor_budget() {
     let default = |seed| with_scheme(Options::default().seed(seed), seed);
     let cases = (0..4).flat_map(|seed| [0, 1, 40, 5000].map(|count| (tiny(seed), count)));
-    for (options, count) in cases.chain([(default(0), 300_000), (default(3), 100_000)]) {
+    let many = 75_000 * effort("RBT_SCALE", 1);
+    for (options, count) in cases.chain([(default(0), many), (default(3), many / 3)]) {
         let mut tree = direct_history(options.clone(), count);
         let bytes = compacted(&mut tree);
         assert!(bytes == compacted(&mut winding_history(options.clone().memory(512 << 10), count)));

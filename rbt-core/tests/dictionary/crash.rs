@@ -211,7 +211,7 @@ fn an_error_at_any_call_is_returned_and_loses_no_commit() {
     for seed in 0..effort("RBT_ERROR_SEEDS", 2) {
         let healthy = FaultyBackend::new();
         workload(healthy.clone(), &healthy, seed, &mut Vec::new()).unwrap();
-        for call in (0..healthy.calls()).step_by(effort("RBT_STRIDE", 3) as usize) {
+        for call in (0..healthy.calls()).step_by(effort("RBT_STRIDE", 7) as usize) {
             let (disk, mut log) = (FaultyBackend::new(), Vec::new());
             let is_full = call % 2 == 0;
             disk.fail_call(

@@ -5,7 +5,7 @@ use std::{collections::BTreeMap, fs};
 use rbt_core::{Encoded, Error, Fault, MemoryBackend, Options, Part, Result, Tree};
 use rbt_io::{Backend, OpenOptions};
 
-use crate::setup::{scatter, tiny};
+use crate::setup::{effort, scatter, tiny};
 
 /// A store with a few commits, and what the last holds.
 fn specimen() -> (Vec<u8>, BTreeMap<u64, String>) {
@@ -33,7 +33,7 @@ fn open(bytes: Vec<u8>) -> Result<Tree<u64, String>> {
 #[test]
 fn a_flipped_bit_is_located_and_never_gives_a_wrong_answer() {
     let ((bytes, model), mut located) = (specimen(), BTreeMap::new());
-    for at in (0..bytes.len()).step_by(5) {
+    for at in (0..bytes.len()).step_by(effort("RBT_STRIDE", 13) as usize) {
         let mut flipped = bytes.clone();
         flipped[at] ^= 1 << (at % 8);
         let read_all = |tree: &mut Tree<u64, String>| {

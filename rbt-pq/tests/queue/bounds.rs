@@ -39,7 +39,7 @@ fn every_order_stays_balanced_and_within_four_n_log_n() {
             .fan_out(fan_out)
             .node_size(4 * block * fan_out)
             .seed(1);
-        for count in [1 << 13, 1 << 16, 1 << 19] {
+        for count in [1 << 13, 1 << 16, crate::effort("RBT_SCALE", 1) << 17] {
             for order in ORDERS {
                 let stats = sort(options.clone(), order.keys(count, 1));
                 assert_within_bound(&stats, 16 * count, &format!("{order:?} x {count}"));

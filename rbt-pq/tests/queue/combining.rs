@@ -47,7 +47,7 @@ fn values_are_combined_in_the_order_they_came() {
 
 #[test]
 fn distinct_keeps_the_first_of_each_key_whenever_it_is_asked_for() {
-    for (seed, order) in (0..).zip(ORDERS) {
+    for (seed, order) in (0..).zip(ORDERS).step_by(crate::effort("RBT_STRIDE", 3) as usize) {
         for (kinds, longest, before) in [(7, 3000, 0), (300, 40, 0), (5000, 40, 0), (30, 40, 3000)]
         {
             let key =

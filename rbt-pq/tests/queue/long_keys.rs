@@ -91,7 +91,7 @@ fn run_beside_a_model(queue: &mut Queue, seed: u64, count: usize) -> usize {
 
 #[test]
 fn they_leave_in_order_and_equal_ones_as_they_came() {
-    for seed in 0..effort("RBT_MIX_SEEDS", 56) {
+    for seed in 0..effort("RBT_SEEDS", 28) {
         let mut queue = Queue::with_backend(MemoryBackend::new(), options(seed)).unwrap();
         assert_eq!(run_beside_a_model(&mut queue, seed, 500), 0);
         queue.verify().unwrap();
@@ -126,7 +126,7 @@ fn an_error_at_any_call_loses_nothing() {
             let mut queue = Queue::with_backend(disk.clone(), options(seed).threads(1)).unwrap();
             (run_beside_a_model(&mut queue, seed, 60), disk.calls())
         };
-        let calls = (0..run(u64::MAX).1).step_by(effort("RBT_STRIDE", 37) as usize);
+        let calls = (0..run(u64::MAX).1).step_by(effort("RBT_STRIDE", 149) as usize);
         assert!(calls.map(|call| run(call).0).sum::<usize>() > 0, "seed {seed}");
     }
 }

@@ -104,7 +104,7 @@ fn assert_within_bound(stats: &Stats, bytes: u64, phases: &[Phase]) {
 
 #[test]
 fn seeded_mixes_in_deep_trees() {
-    for seed in 0..60 {
+    for seed in 0..crate::effort("RBT_SEEDS", 15) {
         run(tiny(seed), &seeded_phases(seed), 3000, |key| key);
         run(tiny(seed), &seeded_phases(seed), 1000, text);
     }
@@ -146,7 +146,7 @@ fn a_stack_is_written_once() {
 
 #[test]
 fn one_to_sixteen_threads_give_the_same_results() {
-    for threads in (1..=16).step_by(crate::effort("RBT_STRIDE", 3) as usize) {
+    for threads in (1..=16).step_by(crate::effort("RBT_STRIDE", 5) as usize) {
         let options = Options::default().memory(16 << 20).threads(threads).seed(1);
         let phases = seeded_phases(threads as u64);
         let stats = match threads % 2 {
