@@ -134,7 +134,7 @@ pub fn run(job: &Job) -> Result<()> {
     if outcome.seconds == 0.0 {
         outcome.seconds = start.elapsed().as_secs_f64();
     }
-    outcome.peak_rss = peak_rss();
+    outcome.peak_rss = outcome.peak_rss.or_else(peak_rss);
     println!("{}", serde_json::to_string(&outcome)?);
     Ok(())
 }

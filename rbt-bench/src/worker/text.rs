@@ -10,6 +10,7 @@ use std::{
 
 use anyhow::{Context, Result, ensure};
 use rbt_core::{Options, Tree};
+use wait4::Wait4;
 
 use super::{Job, Outcome};
 use crate::workload::{html_pages, mix, toolchain_docs};
@@ -49,8 +50,10 @@ pub fn apply(job: &Job) -> Result<Outcome> {
     command.args(["apply", "-S", &format!("{}b", job.memory)]).arg(store).arg(&requests);
     command.env("TMPDIR", &job.folder).stdout(File::create(&replies)?);
     let start = Instant::now();
-    ensure!(command.status()?.success(), "rbt apply has failed");
-    let mut outcome = Outcome { seconds: start.elapsed().as_secs_f64(), ..Outcome::default() };
+    let ended = command.spawn()?.wait4()?;
+    ensure!(ended.status.success(), "rbt apply has failed");
+    let (seconds, peak_rss) = (start.elapsed().as_secs_f64(), Some(ended.rusage.maxrss));
+    let mut outcome = Outcome { seconds, peak_rss, ..Outcome::default() };
 
     let lines = |path| File::open(path).map(|file| BufReader::new(file).lines());
     for (request, reply) in lines(&requests)?.zip(lines(&replies)?) {

@@ -20,7 +20,7 @@ use crate::{
 pub const SLOWEST_CALL: &str = "slowest call, ms";
 /// A queue commits after so many pushes and pops.
 pub const QUEUE_BATCH: u64 = 10_000;
-/// A table can need hours for a queue's pattern. It is then named among those that were not run.
+/// A table that needs longer for a queue's pattern is named among those that were not run.
 const QUEUE_PATIENCE: Duration = Duration::from_secs(200);
 
 pub type Rates = BTreeMap<String, f64>;
