@@ -73,7 +73,7 @@ fn an_error_at_any_call_loses_nothing() {
             disk.fail_call(call, ErrorKind::Other);
             run_with_retries(&disk, order, seed)
         };
-        let calls = (0..healthy.calls()).step_by(effort("RBT_STRIDE", 7) as usize);
+        let calls = (0..healthy.calls()).step_by(effort("RBT_STRIDE", 3) as usize);
         assert!(calls.map(failing).sum::<usize>() > 10);
     }
 }

@@ -126,7 +126,7 @@ fn an_error_at_any_call_loses_nothing() {
             let mut queue = Queue::with_backend(disk.clone(), options(seed).threads(1)).unwrap();
             (run_beside_a_model(&mut queue, seed, 60), disk.calls())
         };
-        let calls = (0..run(u64::MAX).1).step_by(effort("RBT_STRIDE", 149) as usize);
+        let calls = (0..run(u64::MAX).1).step_by(effort("RBT_STRIDE", 37) as usize);
         assert!(calls.map(|call| run(call).0).sum::<usize>() > 0, "seed {seed}");
     }
 }
