@@ -3,10 +3,7 @@
 use std::{
     cell::Cell,
     ops::{Deref, Range},
-    sync::{
-        Arc,
-        atomic::{AtomicU64, Ordering::Relaxed},
-    },
+    sync::Arc,
 };
 
 use crate::budget::Charge;
@@ -34,7 +31,7 @@ pub(super) fn buffer_of(len: usize) -> Vec<u8> {
 /// A part that has been read, or a whole segment that the root holds.
 pub(crate) struct Chunk {
     bytes: Vec<u8>,
-    /// Of an index: what its blocks are cached under. No two chunks ever have the same, so a block
+    /// Of an index: what its blocks are cached under. No two in a cache have the same, so a block
     /// whose space has been reused cannot be found again.
     pub serial: u64,
     _charge: Option<Charge>,
@@ -45,9 +42,8 @@ impl Chunk {
         Arc::new(Self { bytes, serial: 0, _charge: None })
     }
 
-    pub fn numbered(bytes: Vec<u8>) -> Arc<Self> {
-        static NEXT: AtomicU64 = AtomicU64::new(1);
-        Arc::new(Self { bytes, serial: NEXT.fetch_add(1, Relaxed), _charge: None })
+    pub fn numbered(bytes: Vec<u8>, serial: u64) -> Arc<Self> {
+        Arc::new(Self { bytes, serial, _charge: None })
     }
 
     pub fn charged(bytes: Vec<u8>, charge: Charge) -> Arc<Self> {

@@ -10,7 +10,7 @@ use std::{
     hash::{BuildHasherDefault, Hasher},
     sync::{
         Arc, Mutex, MutexGuard, OnceLock,
-        atomic::{AtomicU32, AtomicUsize, Ordering::Relaxed},
+        atomic::{AtomicU32, AtomicU64, AtomicUsize, Ordering::Relaxed},
     },
 };
 
@@ -64,6 +64,7 @@ pub(crate) struct Cache {
     sweeps: AtomicUsize,
     /// The checksums of blocks that were missed lately.
     missed: OnceLock<Box<[AtomicU32]>>,
+    last_serial: AtomicU64,
 }
 
 /// Aligned so that threads on different shards share no cache line.
@@ -127,9 +128,25 @@ impl Ring {
 
 impl Cache {
     pub fn new(ledger: Arc<Ledger>) -> Self {
-        let (memory, footprints, shards, hand, refused_filters, sweeps, missed) =
+        let (memory, footprints, shards, hand, refused_filters, sweeps, missed, last_serial) =
             Default::default();
-        Self { ledger, memory, footprints, shards, hand, refused_filters, sweeps, missed }
+        Self {
+            ledger,
+            memory,
+            footprints,
+            shards,
+            hand,
+            refused_filters,
+            sweeps,
+            missed,
+            last_serial,
+        }
+    }
+
+    /// A number for keys, never 0 and never the same. Keys decide what gives way, and reads decide
+    /// jobs, so with a counter for the whole process a schedule would not replay.
+    pub fn new_serial(&self) -> u64 {
+        self.last_serial.fetch_add(1, Relaxed) + 1
     }
 
     #[inline]

@@ -9,10 +9,7 @@ mod space;
 
 use std::{
     ops::Range,
-    sync::{
-        Arc, Mutex, MutexGuard,
-        atomic::{AtomicBool, AtomicU64, Ordering::Relaxed},
-    },
+    sync::{Arc, Mutex, MutexGuard, atomic::AtomicBool},
 };
 
 pub(crate) use bytes::{Bytes, Chunk};
@@ -41,7 +38,7 @@ pub(crate) struct Disk {
     pub block_size: usize,
     pub ledger: Arc<Ledger>,
     pub cache: Arc<Cache>,
-    /// Tells its entries in the cache from those of other stores.
+    /// Tells its entries in the cache from those of other stores. The odd numbers are for sieves.
     serial: u64,
     /// Set once a change has failed halfway. Only snapshots can then be read.
     pub is_poisoned: AtomicBool,
@@ -57,13 +54,12 @@ pub(crate) struct Disk {
 impl Disk {
     /// `largest_job` is the most bytes that one job writes, which the reserve has to cover.
     pub fn new(device: Device, block_size: usize, cache: Arc<Cache>, largest_job: u64) -> Self {
-        static NEXT: AtomicU64 = AtomicU64::new(0);
         Self {
             device,
             block_size,
             ledger: cache.ledger.clone(),
+            serial: 2 * cache.new_serial(),
             cache,
-            serial: NEXT.fetch_add(2, Relaxed),
             is_poisoned: AtomicBool::new(false),
             untold_failure: Mutex::default(),
             is_growing: AtomicBool::new(false),

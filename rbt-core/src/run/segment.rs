@@ -124,7 +124,8 @@ impl Segment {
         if let Some(index) = self.shared_part(self.index_span()).or_else(cached) {
             return Ok(index);
         }
-        let index = Chunk::numbered(disk.read(self.index_span(), Part::Index)?);
+        let index =
+            Chunk::numbered(disk.read(self.index_span(), Part::Index)?, disk.cache.new_serial());
         effort.add_read(self.index_span().len);
         self.validate_index(&index)?;
         if is_wanted_again {
