@@ -94,6 +94,19 @@ fn bitner_and_decay_follow_a_hot_set_that_moves() {
 }
 
 #[test]
+fn a_cold_record_that_is_read_in_a_burst_finds_room_beside_a_hot_set() {
+    for options in schemes(small_root()) {
+        let mut tree = filled(&MemoryBackend::new(), options);
+        zipf_keys(100_000, 0).for_each(|key| _ = tree.get(&key).unwrap());
+        for cold in (KEYS - 1000..KEYS).map(|rank| key(rank, 0)) {
+            tree.get(&cold).unwrap();
+            let hits = tree.stats().root_hits;
+            assert_eq!((tree.get(&cold).unwrap(), tree.stats().root_hits), (Some(!cold), hits + 1));
+        }
+    }
+}
+
+#[test]
 fn promotion_saves_reads_at_the_same_budget() {
     let base = Options::default().memory(512 << 10).seed(1);
     let reads = |options| measure(&mut filled(&MemoryBackend::new(), options), 0).1 as f64;

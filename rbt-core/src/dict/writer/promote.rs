@@ -223,7 +223,8 @@ impl Promoter {
         }
     }
 
-    /// Tells the scheme of a read of a record that is not here, and takes it in if it ranks.
+    /// Tells the scheme of a read of a record that is not here, and takes it in. Real reads come
+    /// in bursts, so it gets the lowest slot of its bucket even if that ranks higher.
     #[inline]
     pub fn read_first(&mut self, Promotion { key, value, raised }: Promotion, drawn: u64) {
         let (raised, len) = (self.raise(drawn, raised), key.len() + value.map_or(0, <[u8]>::len));
@@ -245,11 +246,7 @@ impl Promoter {
             .iter()
             .enumerate()
             .filter(|(_, slot)| !is_full || slot.raised != 0);
-        let Some((way, _)) =
-            ways.min_by_key(|(_, slot)| slot.rank()).filter(|(_, lowest)| lowest.rank().0 < raised)
-        else {
-            return;
-        };
+        let Some((way, _)) = ways.min_by_key(|(_, slot)| slot.rank()) else { return };
         let slot = &mut self.buckets[bucket].0[way];
         self.records += usize::from(slot.raised == 0);
         (slot.raised, slot.tag, slot.key_len) = (raised, (drawn >> 32) as u8, key_len);
