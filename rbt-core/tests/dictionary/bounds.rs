@@ -97,11 +97,11 @@ fn overwriting_everything_does_not_grow_the_file() {
     let cases = [
         (1 << 20, 300_000, 30),
         (64 << 20, 20_000, 1),
-        (1 << 20, 300_000, 1),
         (16 << 20, 300_000, 1),
+        (1 << 20, 300_000, 1),
         (64 << 20, 300_000, 7),
     ];
-    for (memory, records, commits) in cases.into_iter().take(2 * effort("RBT_SCALE", 1) as usize) {
+    for (memory, records, commits) in cases.into_iter().take(3 * effort("RBT_SCALE", 1) as usize) {
         let mut disk = MemoryBackend::new();
         let (mut tree, mut sizes) = (open(&disk, memory), Vec::new());
         for round in 0..25 {

@@ -7,7 +7,7 @@ use rbt_core::MemoryBackend;
 use rbt_io::FaultyBackend;
 use rbt_pq::{Error, Options, Sorter};
 
-use crate::orders::{ORDERS, tiny};
+use crate::orders::{ORDERS, Order, tiny};
 
 /// The map x -> ax + b. Composing such maps is associative, and shows any change of order.
 type Affine = (u32, u32);
@@ -47,7 +47,9 @@ fn values_are_combined_in_the_order_they_came() {
 
 #[test]
 fn distinct_keeps_the_first_of_each_key_whenever_it_is_asked_for() {
-    for (seed, order) in (0..).zip(ORDERS).step_by(crate::effort("RBT_STRIDE", 3) as usize) {
+    let hardest = [Order::Uniform, Order::Descending, Order::AllEqual];
+    let orders: &[_] = if crate::effort("RBT_SCALE", 1) > 1 { &ORDERS } else { &hardest };
+    for (seed, order) in (0..).zip(orders) {
         for (kinds, longest, before) in [(7, 3000, 0), (300, 40, 0), (5000, 40, 0), (30, 40, 3000)]
         {
             let key =

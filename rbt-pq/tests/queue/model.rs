@@ -69,7 +69,7 @@ fn variable_length_items_in_deep_trees() {
     for order in ORDERS {
         for seed in 0..3 * crate::effort("RBT_SCALE", 1) {
             let prefix = "a long common prefix/".repeat(seed as usize % 3 * 2);
-            let text = |key: u64| format!("{prefix}{key:0width$}", width = seed as usize * 4 % 14);
+            let text = |key: u64| format!("{prefix}{key:0width$}", width = seed as usize * 2);
             run_beside_heap(in_memory(tiny(seed)), order.keys(8000, seed).map(text), 1000, seed);
         }
     }

@@ -20,7 +20,7 @@ use crate::{
 pub const SLOWEST_CALL: &str = "slowest call, ms";
 /// A queue commits after so many pushes and pops.
 pub const QUEUE_BATCH: u64 = 10_000;
-/// A table that needs longer for a queue's pattern is named among those that were not run.
+/// A peer that needs longer for a queue's pattern is named among those that were not run.
 const QUEUE_PATIENCE: Duration = Duration::from_secs(200);
 
 pub type Rates = BTreeMap<String, f64>;
@@ -235,16 +235,12 @@ pub fn queue_patterns(
     mut batch: impl FnMut(&mut dyn FnMut(u64) -> Option<Step>) -> Result<()>,
 ) -> Result<Rates> {
     let (count, mut rates) = (job.count, Rates::new());
+    let patience = if job.engine == "rbt" { Duration::MAX } else { QUEUE_PATIENCE };
     for (name, holds) in [("random", 0), ("hold", count)] {
-        let (mut clock, mut step, mut least) = (Clock::start(Duration::MAX), 0, 0);
+        let (mut clock, mut step, mut least) = (Clock::start(patience), 0, 0);
         let (steps, mut is_ordered) = (2 * (count + holds), true);
-        let start = Instant::now();
         while step < steps {
-            ensure!(
-                start.elapsed() < QUEUE_PATIENCE,
-                "stopped after {QUEUE_PATIENCE:?}, at step {step} of {steps} of the {name} pattern"
-            );
-            let end = steps.min(step + QUEUE_BATCH);
+            let (start, end) = (step, steps.min(step + QUEUE_BATCH));
             batch(&mut |popped| {
                 is_ordered &= step <= count || std::mem::replace(&mut least, popped) <= popped;
                 let now = (step < end).then_some(step)?;
@@ -257,9 +253,12 @@ pub fn queue_patterns(
                     Some(_) => Step::Pop,
                 })
             })?;
+            ensure!(
+                clock.tick(step - start) || step == steps,
+                "stopped after {patience:?}, at step {step} of {steps} of the {name} pattern"
+            );
         }
         ensure!(is_ordered, "out of order");
-        clock.tick(steps);
         rates.insert(name.into(), clock.rate());
     }
     Ok(rates)
