@@ -9,7 +9,7 @@ use std::{
 use crate::budget::Charge;
 
 /// A larger one would count against the budget.
-const LARGEST_SPARE: usize = 16 << 10;
+const LARGEST_SPARE_BLOCK: usize = 16 << 10;
 
 thread_local! {
     /// The block of the thread's last lookup. In a heap with many holes the allocator would give
@@ -19,7 +19,7 @@ thread_local! {
 
 /// A buffer of `len` bytes to read into, with any contents. It may be cached, so it wastes little.
 #[inline]
-pub(super) fn buffer_of(len: usize) -> Vec<u8> {
+pub(super) fn spare_block(len: usize) -> Vec<u8> {
     let mut spare = SPARE.try_with(Cell::take).unwrap_or_default();
     if !(len..=len + len / 32).contains(&spare.capacity()) {
         return vec![0; len];
@@ -71,7 +71,7 @@ impl Bytes {
     #[inline]
     pub fn recycle(self) {
         if let Some(Chunk { bytes, .. }) = Arc::into_inner(self.chunk)
-            && bytes.capacity() <= LARGEST_SPARE
+            && bytes.capacity() <= LARGEST_SPARE_BLOCK
         {
             // It fails only in a thread that is ending.
             _ = SPARE.try_with(|spare| spare.set(bytes));

@@ -89,11 +89,15 @@ impl Disk {
 
     /// Reads bytes that carry their own checksums.
     pub fn read_unchecked(&self, bytes: Range<u64>) -> Result<Vec<u8>> {
+        self.read_into(bytes, |len| vec![0; len])
+    }
+
+    fn read_into(&self, bytes: Range<u64>, buffer_of: fn(usize) -> Vec<u8>) -> Result<Vec<u8>> {
         let wide = self.to_read(bytes.clone());
         let len = (wide.end - wide.start) as usize;
         self.check_extent(&wide)?;
         if !self.device.wants_alignment {
-            let mut buffer = bytes::buffer_of(len);
+            let mut buffer = buffer_of(len);
             self.device.read_at(wide.start, &mut buffer)?;
             return Ok(buffer);
         }
@@ -121,6 +125,12 @@ impl Disk {
     pub fn read(&self, span: Span, part: Part) -> Result<Vec<u8>> {
         let bytes = self.read_unchecked(span.range())?;
         span.verify(&bytes, part).map(|()| bytes)
+    }
+
+    /// Reads a block of a run, into the buffer that the thread has [recycled](Bytes::recycle).
+    pub fn read_block(&self, span: Span) -> Result<Vec<u8>> {
+        let bytes = self.read_into(span.range(), bytes::spare_block)?;
+        span.verify(&bytes, Part::Block).map(|()| bytes)
     }
 
     /// Reads a value that lies outside the runs.

@@ -79,6 +79,16 @@ impl Pen {
         Ok(offset)
     }
 
+    /// Keeps all that `write` writes, or after a failure none of it.
+    pub fn attempt<T>(&mut self, write: impl FnOnce(&mut Self) -> T) -> Result<T> {
+        let mut trial = Self::new(&self.disk, self.purpose);
+        let result = write(&mut trial);
+        trial.check()?;
+        self.written.append(&mut trial.written);
+        self.dropped.append(&mut trial.dropped);
+        Ok(result)
+    }
+
     /// Notes bytes that are to be freed when the work is adopted.
     pub fn drop_extent(&mut self, extent: Range<u64>) {
         self.dropped.push(extent);
@@ -87,6 +97,13 @@ impl Pen {
     /// Takes back every `drop_extent` so far.
     pub fn keep_dropped(&mut self) {
         self.dropped.clear();
+    }
+
+    /// Whether it has written more blocks than it has dropped, with those of `replaced`.
+    pub fn outweighs(&self, replaced: impl Iterator<Item = Range<u64>>) -> bool {
+        let count = |blocks: Range<u64>| blocks.end - blocks.start;
+        let freed = replaced.chain(self.dropped.clone()).map(|bytes| self.disk.blocks(&bytes));
+        self.written.iter().cloned().map(count).sum::<u64>() > freed.map(count).sum()
     }
 
     /// Keeps the error of `result` for `check`.

@@ -18,6 +18,9 @@ const SLACK_BYTES: u64 = 2 << 20;
 /// For the runs that deletes add on their way down one path, each of which is padded to a block.
 const PADDING_BLOCKS: u64 = 256;
 
+/// The bytes that deleting one long key can add.
+const ONE_DELETE: u64 = 24 << 10;
+
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Purpose {
     Job,
@@ -62,12 +65,17 @@ impl Reserve {
 
     /// With padding, indexes and filters.
     fn for_unwritten(&self) -> u64 {
-        self.unwritten / 8 * 9
+        self.unwritten + self.unwritten / 8
     }
 
     /// What one job writes to empty the largest root.
     fn for_root(&self) -> u64 {
-        self.largest_root / 4 * 5
+        self.largest_root + self.largest_root / 4
+    }
+
+    /// A table has to be written in one piece, so jobs leave this much at the end of the file.
+    fn in_one_piece(&self, wanted: u64) -> u64 {
+        self.for_tables.min(wanted / 2)
     }
 
     /// The length that the file should have. Holes serve for the last two needs.
@@ -115,11 +123,39 @@ impl Drop for Unwritten {
 }
 
 impl Disk {
-    /// Has the reserve cover a root of `bytes`. A root grows without any block being allocated, so
-    /// each commit says how large it is.
-    pub fn reserve_for_root(&self, bytes: u64) -> Result<()> {
+    /// A root grows without any block being allocated, so each commit says how large it is.
+    pub fn note_largest_root(&self, bytes: u64) {
         lock(&self.reserve).largest_root = bytes / self.block_size as u64;
+    }
+
+    /// Has the reserve cover what is about to be committed.
+    pub fn reserve_for_commit(&self) -> Result<()> {
         self.cover(0, Purpose::Commit)
+    }
+
+    /// Deletes take space until jobs have carried them out. So a commit that has `added` many bytes
+    /// of them must leave room for those jobs, or the store could never be emptied. A small one
+    /// always passes, since the jobs get their turn only after a commit.
+    pub fn check_room_for_jobs(&self, added: u64) -> Result<()> {
+        let mut reserve = lock(&self.reserve);
+        let live = self.space().live_count();
+        let wanted = reserve.wanted(live);
+        if !reserve.is_tight || added <= self.bytes_of(0..wanted / 16).end.max(ONE_DELETE) {
+            return Ok(());
+        }
+        let (root, kept) = (reserve.largest_root, reserve.in_one_piece(wanted).max(wanted / 8));
+        self.grow(&mut reserve, live + (root + root / 8 + kept).max(wanted / 2))
+    }
+
+    /// The bytes of the file that are free, or will be after a checkpoint.
+    pub fn room(&self) -> u64 {
+        let file = lock(&self.reserve).file;
+        self.bytes_of(0..file.saturating_sub(self.space().live_count())).end
+    }
+
+    /// Whether jobs run only to make room on a full disk.
+    pub fn is_making_room(&self) -> bool {
+        lock(&self.reserve).is_all_for_jobs
     }
 
     pub fn is_tight(&self) -> bool {
@@ -219,13 +255,13 @@ impl Disk {
             Purpose::Job => for_commit,
             _ => 0,
         };
-        // A table has to be written in one piece, so jobs leave the end of the file to those.
-        let in_one_piece = if purpose == Purpose::Job { reserve.for_tables } else { 0 };
-        let fits = || {
-            end + in_one_piece.min(wanted / 2) <= reserve.file
-                && self.space().taken_count() + kept <= reserve.file
-        };
-        if reserve.is_tight && fits() { Ok(()) } else { grown }
+        let in_one_piece = if purpose == Purpose::Job { reserve.in_one_piece(wanted) } else { 0 };
+        if !reserve.is_tight {
+            return grown;
+        }
+        // The disk may have room for this much, if not for the whole reserve.
+        let least = (end + in_one_piece).max(self.space().taken_count() + kept);
+        self.grow(&mut reserve, least)
     }
 
     fn grow(&self, reserve: &mut Reserve, blocks: u64) -> Result<()> {

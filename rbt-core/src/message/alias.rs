@@ -102,6 +102,13 @@ impl Aliases {
         self.ending(stored, 1).is_some()
     }
 
+    /// Whether its value of `len` bytes counts as large, as those from `least` on do. An anchor's
+    /// always does.
+    #[inline(always)]
+    pub fn has_large_value(&self, stored: &[u8], len: usize, least: usize) -> bool {
+        len >= least || self.is_anchor(stored)
+    }
+
     /// An alias has the priority of its key, so that samples do not depend on the anchors.
     #[inline(always)]
     pub fn drawn(&self, stored: &[u8]) -> u64 {

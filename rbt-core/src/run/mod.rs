@@ -72,9 +72,9 @@ impl Context {
         4 * self.disk.block_size
     }
 
-    /// Whether a value of `len` bytes does. An anchor's always does.
+    /// Whether the value of `key`, which has `len` bytes, lies outside the runs.
     pub fn lies_outside(&self, key: &[u8], len: usize) -> bool {
-        len >= self.large_value() || self.aliases.is_anchor(key)
+        self.aliases.has_large_value(key, len, self.large_value())
     }
 
     /// The value of a record that a scan has given.

@@ -189,7 +189,7 @@ impl Segment {
         if let Some(cached) = disk.cache.get::<Chunk>(Class::Block, key) {
             return Ok(cached.into());
         }
-        let stored = disk.read(span, Part::Block)?;
+        let stored = disk.read_block(span)?;
         effort.add_read(span.len);
         let block = Chunk::new(if is_compressed { inflated(&stored, span)? } else { stored });
         if disk.cache.would_keep_block(block.len())

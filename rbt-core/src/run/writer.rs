@@ -112,7 +112,7 @@ impl RunWriter {
     #[inline(always)]
     pub fn push(&mut self, pen: &mut Pen, mut message: Message, drawn: u64) {
         if let Some(value) = message.action.movable_value()
-            && (value.len() >= self.large_value || self.aliases.is_anchor(message.key))
+            && self.aliases.has_large_value(message.key, value.len(), self.large_value)
         {
             message.action = message.action.moved_to(pen.write(value));
         }
@@ -242,6 +242,7 @@ impl RunWriter {
         };
         self.bytes_before += open.tally.bytes;
         self.parts.push((segment, mem::take(&mut open.tally)));
+        self.longest_piece = pen.disk.longest_piece();
         open.data.clear();
         open.written_keys.clear();
         (open.block_start, open.block_edge, open.last_message) = (0, 0, 0);

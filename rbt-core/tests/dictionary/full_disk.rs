@@ -1,17 +1,35 @@
-//! A store that has filled its disk can be emptied, a few keys at a time and in any order.
+//! A store that has filled its disk can be emptied, whatever the batches and the order of the keys.
+
+use std::ops::Range;
 
 use rand::{SeedableRng, rngs::SmallRng, seq::IndexedRandom};
-use rbt_core::{Error, Options, Result, Tree};
+use rbt_core::{Error, IoBackend, Options, Result, Store, Tree};
 use rbt_io::FaultyBackend;
 
 use crate::setup::{effort, noise};
 
 type Bytes = Tree<Vec<u8>, Vec<u8>>;
 
-/// Stores of up to eighty budgets, where a delete may be as long as its record.
-#[test]
-fn whatever_the_budget_the_records_and_the_batches() {
-    for seed in 0..effort("RBT_FULL_DISKS", 16) {
+#[derive(Clone, Copy, Debug)]
+struct Case {
+    seed: u64,
+    key_len: usize,
+    value_len: usize,
+    memory: usize,
+    capacity: u64,
+    batch: u64,
+}
+
+/// A store that has been refused more records. It has those from 0 to `count`.
+struct Filled {
+    case: Case,
+    disk: FaultyBackend,
+    count: u64,
+}
+
+impl Case {
+    /// A store of up to eighty budgets, where a delete may be as long as its record.
+    fn drawn(seed: u64) -> Self {
         let rng = &mut SmallRng::seed_from_u64(seed);
         let shapes = [(8, 104), (24, 0), (100, 1), (2000, 8), (17_000, 8), (8, 3000), (8, 30_000)];
         let (key_len, value_len) = shapes[seed as usize % shapes.len()];
@@ -19,32 +37,161 @@ fn whatever_the_budget_the_records_and_the_batches() {
         let capacity = *[2_000_000, 5_000_000, 9_000_000, 20_000_000].choose(rng).unwrap();
         let most = capacity / (key_len + value_len) as u64;
         let batch = (most / [150, 500, 3000].choose(rng).unwrap()).max(1);
-        let options = Options::default().memory(memory).threads(1).seed(seed);
-        let options = if seed % 2 == 1 { options.replay_schedule(seed) } else { options };
-        let disk = FaultyBackend::new();
-        disk.set_capacity(Some(capacity));
-        let (open, mut count) = (|| Bytes::open(disk.clone(), options.clone()).unwrap(), 0);
-        for batch in [most / 100 + 1, batch] {
-            let mut tree = open();
+        Self { seed, key_len, value_len, memory, capacity, batch }
+    }
+
+    /// Those of the `hard` seeds, and under `stress` many more.
+    fn many<const N: usize>(hard: [u64; N]) -> impl Iterator<Item = Self> {
+        hard.into_iter().chain(0..effort("RBT_FULL_DISKS", 0)).map(Self::drawn)
+    }
+
+    fn options(&self) -> Options {
+        let options = Options::default().memory(self.memory).threads(1).seed(self.seed);
+        if self.seed % 2 == 1 { options.replay_schedule(self.seed) } else { options }
+    }
+
+    fn fill(self) -> Filled {
+        let mut filled = Filled { case: self, disk: FaultyBackend::new(), count: 0 };
+        filled.disk.set_capacity(Some(self.capacity));
+        let most = self.capacity / (self.key_len + self.value_len) as u64;
+        for batch in [most / 100 + 1, self.batch] {
+            let (mut tree, count) = (filled.open(), &mut filled.count);
             let add = || {
-                let insert = |index| tree.insert(&noise(index, key_len), &noise(index, value_len));
-                (count..count + batch).try_for_each(insert)?;
-                tree.commit().map(|()| count += batch)
+                (*count..*count + batch).try_for_each(|index| {
+                    tree.insert(&noise(index, self.key_len), &noise(index, self.value_len))
+                })?;
+                tree.commit().map(|()| *count += batch)
             };
             let refusal = std::iter::repeat_with(add).find_map(Result::err);
             assert!(matches!(refusal, Some(Error::DiskFull { .. })));
         }
-        assert!(count > most / 6, "seed {seed}: {count} of {most}");
+        assert!(filled.count > most / 6, "{self:?}: {} of {most}", filled.count);
+        filled
+    }
+}
 
-        // By half the keys, the disk is no longer full.
-        let (mut tree, gone) = (open(), (count / 2).next_multiple_of(batch));
-        for start in (0..gone).step_by(batch as usize) {
-            let deleted = (start..start + batch)
-                .try_for_each(|index| tree.delete(&noise(index, key_len)))
-                .and_then(|()| tree.commit());
-            assert!(deleted.is_ok(), "seed {seed}: at {start} of {count}: {deleted:?}");
+impl Filled {
+    fn open(&self) -> Bytes {
+        Bytes::open(self.disk.clone(), self.case.options()).unwrap()
+    }
+
+    /// Returns whether there was room to commit the deletes.
+    fn delete(&self, tree: &mut Bytes, mut indexes: Range<u64>) -> bool {
+        let sent = indexes.try_for_each(|index| tree.delete(&noise(index, self.case.key_len)));
+        match sent.and_then(|()| tree.commit()) {
+            Err(Error::DiskFull { .. }) => false,
+            other => other.is_ok() || panic!("{:?}: {other:?}", self.case),
         }
-        assert_eq!(tree.len().unwrap(), count - gone);
+    }
+
+    /// Deletes `least` keys from `first` on, in batches that shrink whenever one is refused. Returns
+    /// where it has got to and the last batch, which is 0 if a single delete was refused.
+    fn delete_greedily(&self, first: u64, least: u64, mut batch: u64) -> (u64, u64) {
+        let (mut next, end) = (first, first + least);
+        while batch > 0 && next < end {
+            let mut tree = self.open();
+            while next < end && self.delete(&mut tree, next..next + batch) {
+                next += batch;
+            }
+            batch = if next < end { batch * 3 / 4 } else { batch };
+        }
+        (next, batch)
+    }
+
+    /// By half the keys, the disk is no longer full. No batch on the way may be refused.
+    fn halve_from(&self, mut gone: u64) -> Bytes {
+        let (case, mut tree) = (self.case, self.open());
+        while gone < self.count / 2 {
+            assert!(self.delete(&mut tree, gone..gone + case.batch), "{case:?}: at {gone}");
+            gone += case.batch;
+        }
+        self.check(&mut tree, gone);
+        tree
+    }
+
+    fn check(&self, tree: &mut Bytes, gone: u64) {
+        assert_eq!(tree.len().unwrap(), self.count.saturating_sub(gone), "{:?}", self.case);
         tree.verify().unwrap();
     }
+}
+
+#[test]
+fn whatever_the_budget_the_records_and_the_batches() {
+    for seed in 0..effort("RBT_FULL_DISKS", 14) {
+        Case::drawn(seed).fill().halve_from(0);
+    }
+}
+
+/// The jobs run out of room in mid-batch, and the root has memory for only three such deletes.
+#[test]
+fn a_batch_may_be_larger_than_the_root() {
+    for seed in [7, 12].into_iter().chain(0..effort("RBT_FULL_DISKS", 0) / 10) {
+        let (memory, capacity) = (256 << 10, 20_000_000);
+        Case { seed, key_len: 17_000, value_len: 8, memory, capacity, batch: 7 }
+            .fill()
+            .halve_from(0);
+    }
+}
+
+#[test]
+fn the_largest_batch_that_commits_leaves_room_to_go_on() {
+    for case in Case::many([2, 8, 79, 116, 241]) {
+        let filled = case.fill();
+        let half = filled.count / 2;
+        let (gone, batch) = filled.delete_greedily(0, half, half);
+        assert!(batch > 0, "{case:?}: stuck at {gone}");
+        filled.check(&mut filled.open(), gone);
+    }
+}
+
+/// These free nothing, and the leaves that they reach are written anew into small holes.
+#[test]
+fn deletes_of_absent_keys_leave_room_to_go_on() {
+    for case in Case::many([31, 45]) {
+        let filled = case.fill();
+        let half = filled.count / 2;
+        let (_, batch) = filled.delete_greedily(filled.count, 1, half);
+        let (gone, batch) = filled.delete_greedily(0, half, batch);
+        assert!(batch > 0, "{case:?}: stuck at {gone}");
+        filled.check(&mut filled.open(), gone);
+    }
+}
+
+#[test]
+fn a_savepoint_that_has_kept_the_disk_full_can_be_removed() {
+    for case in Case::many([3, 29]).filter(|case| case.capacity < 20_000_000).take(60) {
+        let filled = case.fill();
+        let store = || Store::open(filled.disk.clone(), case.options()).unwrap();
+        store().savepoint("full").unwrap();
+        let (gone, _) = filled.delete_greedily(0, filled.count / 2, 4 * case.batch);
+        let store = store();
+        let removed = store.remove_savepoint("full").and_then(|()| store.commit());
+        assert!(removed.is_ok(), "{case:?}: {removed:?}");
+        drop(store);
+        filled.halve_from(gone);
+    }
+}
+
+#[test]
+fn room_that_is_made_elsewhere_is_used_though_it_is_less_than_the_reserve() {
+    let case = Case { memory: 1 << 20, capacity: 2_000_000, ..Case::drawn(0) };
+    let filled = case.fill();
+    // A copy has no reserve.
+    let mut copy = Filled { disk: FaultyBackend::new(), ..filled };
+    Bytes::open(filled.disk, case.options()).unwrap().compact(copy.disk.clone()).unwrap();
+    let size = copy.disk.size().unwrap();
+    copy.disk.set_capacity(Some(size));
+    assert!(!copy.delete(&mut copy.open(), 0..1));
+    copy.disk.set_capacity(Some(size + size / 16));
+    assert!(copy.delete(&mut copy.open(), 0..1));
+    copy.check(&mut copy.open(), 1);
+}
+
+/// Deleting a long key reads, and what reads waste starts jobs. So the cache has to replay too.
+#[test]
+fn a_schedule_replays_whatever_the_process_has_done_before() {
+    let (memory, capacity) = (256 << 10, 5_000_000);
+    let case = Case { seed: 1, key_len: 17_000, value_len: 8, memory, capacity, batch: 2 };
+    let [first, second, third] = [(); 3].map(|()| case.fill().halve_from(0).stats());
+    assert_eq!((&first, &first), (&second, &third));
 }

@@ -3,11 +3,11 @@
 //! An edit is applied to the version of that moment, not to the one that its job saw. In between,
 //! other key ranges may have changed, tables may have been written, and the root may have new runs.
 
-use std::{ops::Range, sync::Arc};
+use std::{ops::Range, slice, sync::Arc};
 
 use super::{Job, Spool, Work};
 use crate::{
-    Result,
+    Error, Result,
     dict::{
         policy::Plan,
         version::{Dead, Fill, Node, Path, Residents, Row, Table},
@@ -85,14 +85,25 @@ impl Edit {
     /// it writes that now: free blocks lie scattered, and a job can wait where a commit cannot.
     pub fn find_room(mut self) -> Result<Self> {
         if let Change::Emptied(emptied) = &mut self.change {
-            let (run, pen) = (&mut emptied.node.residents.run, &mut self.work.pen);
-            pen.disk.check_room(run.held_size() as u64)?;
-            if pen.disk.is_tight() {
-                *run = run.written(pen);
-                pen.check()?;
+            let (run, disk) = (&mut emptied.node.residents.run, &self.job.env.context.disk);
+            disk.check_room(run.held_size() as u64)?;
+            if disk.is_tight() {
+                *run = match self.work.pen.attempt(|pen| run.written(pen)) {
+                    // Its segments were cut to fit holes that the job has filled since.
+                    Err(Error::DiskFull { .. }) => {
+                        self.work.merge_runs(slice::from_ref(run), false)?.into()
+                    }
+                    written => written?,
+                };
+                self.work.pen.check()?;
             }
         }
         Ok(self)
+    }
+
+    /// Whether it takes more blocks than it frees, as a leaf can that is cut to fit small holes.
+    pub fn swells_a_leaf(&self) -> bool {
+        matches!(self.change, Change::Leaves(_)) && self.work.pen.outweighs(self.job.node.extents())
     }
 
     /// `path` leads to the job's node in the present version. `answers` gets the job's.

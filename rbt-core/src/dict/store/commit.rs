@@ -51,8 +51,8 @@ impl Core {
                 false => Ok(()),
             };
         }
-        let roots = trees.iter().map(|(_, writer)| writer.trunk.root.bytes_to_rewrite());
-        self.disk.reserve_for_root(roots.max().unwrap_or(0))?;
+        self.disk.note_largest_root(largest_root(trees));
+        self.disk.reserve_for_commit()?;
         match record_of(state, trees) {
             Some(body) if state.log.fits(&body) && !self.needs_checkpoint(state, trees) => {
                 self.append(state, trees, body)
@@ -126,6 +126,7 @@ impl Core {
         let catalog = Catalog { savepoints: savepoints.collect(), ..Self::write_trees(trees)? };
         let (bytes, mut pen) = (catalog.encode(), Pen::new(disk, Purpose::Commit));
         let (span, catalog_lease) = (pen.write(&bytes), pen.into_lease()?);
+        self.check_room_to_go_on(state, trees, bytes.len())?;
         let new_log = self.new_log(state, record_size)?;
         let (log, pin) =
             (new_log.as_ref().unwrap_or(&state.log_lease).extent(), disk.space().pin());
@@ -161,6 +162,18 @@ impl Core {
         self.finish_commit(state, trees, true);
         // Only now is there no header left that needs what was freed.
         self.give_space_back(state, trees)
+    }
+
+    /// On a full disk, refuses a commit after which the store could not be emptied.
+    fn check_room_to_go_on(&self, state: &State, trees: &Trees, catalog_len: usize) -> Result<()> {
+        let added = trees.iter().map(|(_, writer)| writer.trunk.uncommitted_bytes).sum();
+        self.disk.note_largest_root(largest_root(trees));
+        // Deletes free nothing that a savepoint holds, so the commit that removes it must still fit.
+        if added > 0 && !state.savepoints.is_empty() && self.disk.is_tight() {
+            let blocks = (catalog_len as u64).div_ceil(self.plan.block_size);
+            drop(Lease::allocate(&self.disk, blocks, Purpose::Commit)?);
+        }
+        self.disk.check_room_for_jobs(added)
     }
 
     /// Another log, if the present one is too short for such records or in the way, as on a full disk.
@@ -205,6 +218,10 @@ pub(super) fn entries<'a>(trees: &'a Trees) -> impl Iterator<Item = Entry> + 'a 
         root: writer.trunk.published(),
     };
     trees.iter().map(entry)
+}
+
+fn largest_root(trees: &Trees) -> u64 {
+    trees.iter().map(|(_, writer)| writer.trunk.root.bytes_to_rewrite()).max().unwrap_or(0)
 }
 
 /// The log record that would stand for this commit, if one can.

@@ -175,6 +175,29 @@ impl Node {
         self.own().bytes.saturating_sub(if self.is_leaf() { self.dead.total() } else { 0 })
     }
 
+    /// The node without the newer pending runs that take it over `bytes`. It keeps one at least.
+    pub fn with_oldest_runs(&self, bytes: u64) -> Arc<Self> {
+        let mut room = bytes.saturating_sub(self.residents.run.tally.bytes);
+        let fits =
+            |run: &&Arc<Run>| room.checked_sub(run.tally.bytes).map(|left| room = left).is_some();
+        let (count, all) =
+            (self.pending.iter().take_while(fits).count().max(1), self.pending.len());
+        let mut node = self.clone();
+        if count < all {
+            node.splice_pending(count..all, []);
+            let (part, whole) = (tally_of(&node.pending).bytes, self.pending_tally().bytes.max(1));
+            let share =
+                |dead: u64| (u128::from(dead) * u128::from(part) / u128::from(whole)) as u64;
+            let Dead { by_writes, by_deletes, in_sample } = self.dead;
+            node.dead = Dead {
+                by_writes: share(by_writes),
+                by_deletes: share(by_deletes),
+                in_sample: share(in_sample),
+            };
+        }
+        node.seal()
+    }
+
     pub fn dead_in_subtree(&self) -> u64 {
         (self.dead.total() + self.dead_below).min(self.subtree().weight())
     }

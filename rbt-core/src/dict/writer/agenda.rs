@@ -66,7 +66,13 @@ impl Scene<'_> {
 
     fn job(&self, path: Path, goal: Goal, task: Task) -> Job {
         let (env, place, first_ticket) = (self.env.clone(), path.place(), self.first_ticket);
-        Job { env, task, goal, place, range: path.range, node: path.node, first_ticket }
+        let disk = &env.context.disk;
+        // The root can hold more deletes than a full disk has room to copy. They then go in turns.
+        let node = match task == Task::Empty && path.is_root() && disk.is_making_room() {
+            true if !path.node.is_leaf() => path.node.with_oldest_runs(disk.room() / 2),
+            _ => path.node,
+        };
+        Job { env, task, goal, place, range: path.range, node, first_ticket }
     }
 }
 

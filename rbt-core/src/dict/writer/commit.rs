@@ -159,7 +159,7 @@ impl Writer {
 
     pub fn committed(&mut self, is_checkpoint: bool) {
         self.journal.restart();
-        self.changes = Changes::None;
+        (self.changes, self.trunk.uncommitted_bytes) = (Changes::None, 0);
         if is_checkpoint {
             (self.trunk.edits, self.trunk.has_evacuated) = (0, false);
             self.trunk.resume();

@@ -72,6 +72,7 @@ impl Trunk {
         let mut root = (*self.root).clone();
         root.dead = root.dead.plus(Dead { in_sample, ..toll.estimate(run.tally) });
         root.capacity = root.capacity.max(self.env.plan.root);
+        self.uncommitted_bytes += run.size() as u64;
         root.pending.push(run.into());
         self.root = root.seal();
         self.merge_scraps()
@@ -121,9 +122,18 @@ impl Trunk {
         self.merge_root_from(unheld.map_or(0, |last| last + 1).max(self.first_free_run()))
     }
 
+    /// Runs that are in the file keep their blocks until the next checkpoint, beside their copy.
+    fn has_room_to_rewrite(&self, runs: &[Arc<Run>]) -> Result<bool> {
+        let written: usize = runs.iter().filter(|run| run.is_written()).map(|run| run.size()).sum();
+        match self.disk().check_room(written as u64) {
+            Err(Error::DiskFull { .. }) => Ok(false),
+            other => other.map(|()| true),
+        }
+    }
+
     fn merge_root_from(&mut self, start: usize) -> Result<()> {
         let old = self.root.clone();
-        if start + 1 >= old.pending.len() {
+        if start + 1 >= old.pending.len() || !self.has_room_to_rewrite(&old.pending[start..])? {
             return Ok(());
         }
         let merged = self.with_work(|work| {
@@ -177,6 +187,15 @@ impl Trunk {
             }
             written => written,
         }
+    }
+
+    /// Writes the root out, and frees the memory of its runs.
+    pub(super) fn unload_root(&mut self) -> Result<()> {
+        // A job holds on to the runs that it was given.
+        self.quiesce()?;
+        self.write_out()?;
+        self.root = self.published();
+        Ok(())
     }
 
     fn write_root(&mut self) -> Result<()> {

@@ -39,6 +39,8 @@ pub(crate) struct Trunk {
     pub is_awake: bool,
     /// The edits since the last checkpoint that a commit should keep.
     pub edits: u64,
+    /// The size of the runs that the root has got since the last commit.
+    pub uncommitted_bytes: u64,
     /// Set when the tail of the file has been cleared, which only a checkpoint turns into a gain.
     pub has_evacuated: bool,
     pub(super) toll: Toll,
@@ -62,6 +64,7 @@ impl Trunk {
             root_hits: 0,
             is_awake: false,
             edits: 0,
+            uncommitted_bytes: 0,
             has_evacuated: false,
             toll: Toll::default(),
             crew,
@@ -170,13 +173,12 @@ impl Trunk {
         if self.crew.needs_polling() {
             self.ring();
         }
-        match self
-            .stalled
-            .take_if(|_| self.env.plan.root_load(&self.root) >= 2 * self.env.plan.root_overload())
-        {
-            Some(disk_full) => Err(disk_full),
-            None => Ok(()),
+        let plan = &self.env.plan;
+        if self.is_stalled() && plan.root_load(&self.root) >= 2 * plan.root_overload() {
+            // The jobs have left room for a commit, which would write these runs anyway.
+            self.unload_root()?;
         }
+        Ok(())
     }
 
     fn help(&mut self) -> Result<bool> {
@@ -242,7 +244,7 @@ impl Trunk {
     }
 
     fn next_job(&mut self) -> Result<Option<(Item, Job)>> {
-        let (is_disk_full, before) = (self.disk().is_tight(), Arc::as_ptr(&self.root));
+        let (is_disk_full, before) = (self.disk().is_tight(), self.root.clone());
         let Self { env, root, crew, first_ticket, .. } = self;
         let next = self.agenda.next(&mut Scene {
             env,
@@ -251,7 +253,7 @@ impl Trunk {
             first_ticket: *first_ticket,
             is_disk_full,
         });
-        self.edits += u64::from(before != Arc::as_ptr(&self.root));
+        self.edits += u64::from(!Arc::ptr_eq(&before, &self.root));
         next
     }
 
@@ -259,6 +261,7 @@ impl Trunk {
         let is_optional =
             item.reason == Reason::Requested || matches!(item.goal, Goal::Evacuate(_));
         match edit.and_then(Edit::find_room) {
+            Ok(edit) if self.disk().is_making_room() && edit.swells_a_leaf() => Ok(()),
             Ok(edit) => self.apply(edit),
             // The read that asked for it has nothing to do with that damage, or needs no space.
             Err(Error::DiskFull { .. } | Error::Damaged { .. }) if is_optional => {
