@@ -5,6 +5,7 @@ mod bytes;
 mod cache;
 mod pen;
 mod reserve;
+mod shrink;
 mod space;
 
 use std::{

@@ -1,4 +1,4 @@
-//! The length of the file: growing it with a reserve, and giving space back.
+//! The length of the file: growing it with a reserve.
 //!
 //! Deleting needs free blocks before it makes any. So the file is kept longer than its data, and
 //! work that adds data fails while the *reserve* beyond it is still whole. On a full disk, work
@@ -11,9 +11,6 @@ use std::{
 
 use super::{Disk, Space};
 use crate::{Error, Result, sync::lock};
-
-/// Holes up to this size are not worth giving back.
-const SLACK_BYTES: u64 = 2 << 20;
 
 /// For the runs that deletes add on their way down one path, each of which is padded to a block.
 const PADDING_BLOCKS: u64 = 256;
@@ -31,14 +28,14 @@ pub(crate) enum Purpose {
 
 /// All figures count blocks.
 pub(super) struct Reserve {
-    file: u64,
+    pub file: u64,
     largest_job: u64,
     largest_root: u64,
     unwritten: u64,
     /// Room for some of the longest pieces that commits have written.
     for_tables: u64,
     /// Set while the file cannot grow.
-    is_tight: bool,
+    pub is_tight: bool,
     has_grown: bool,
     /// Set while no commit of the caller's can come between jobs.
     is_all_for_jobs: bool,
@@ -79,7 +76,7 @@ impl Reserve {
     }
 
     /// The length that the file should have. Holes serve for the last two needs.
-    fn length(&self, space: &Space) -> u64 {
+    pub fn length(&self, space: &Space) -> u64 {
         let (end, live) = (space.end(), space.live_count());
         let (wanted, unwritten) = (self.wanted(live), self.for_unwritten());
         // Until a checkpoint is safe, the last one holds on to what has been freed.
@@ -88,11 +85,6 @@ impl Reserve {
         let to_empty_the_root = live + unwritten + self.for_root();
         (end + wanted).max(to_commit.max(to_empty_the_root) + wanted / 4 * 3)
     }
-}
-
-/// The blocks by which a file may be too long, so that it is not cut and grown at every commit.
-fn spare(space: &Space) -> u64 {
-    space.live_count() / 4 + 8
 }
 
 /// Bytes that are only in memory, and that the next checkpoint will write.
@@ -289,15 +281,6 @@ impl Disk {
         }
     }
 
-    fn discard(&self, blocks: Range<u64>) -> Result<()> {
-        let bytes = self.bytes_of(blocks);
-        if bytes.is_empty() {
-            Ok(())
-        } else {
-            self.device.discard(bytes.start, bytes.end - bytes.start)
-        }
-    }
-
     /// Takes note of the file's length, when a store has been opened.
     pub fn measure(&self) -> Result<()> {
         lock(&self.reserve).file = self.device.size()? / self.block_size as u64;
@@ -308,51 +291,5 @@ impl Disk {
     pub fn has_grown_the_file(&self) -> Result<bool> {
         let reserve = lock(&self.reserve);
         Ok(reserve.has_grown && self.device.size()? == self.bytes_of(0..reserve.file).end)
-    }
-
-    /// Whether [`cut_tail`](Self::cut_tail) would gain much.
-    pub fn has_long_tail(&self) -> bool {
-        let (reserve, space) = (lock(&self.reserve), self.space());
-        reserve.file > reserve.length(&space) + spare(&space)
-    }
-
-    /// Cuts the file back to its data and the reserve. `is_thorough` does so for any gain.
-    /// No header may need what lies beyond.
-    pub fn cut_tail(&self, is_thorough: bool) -> Result<()> {
-        let mut reserve = lock(&self.reserve);
-        let mut space = self.space();
-        let length = reserve.length(&space);
-        if reserve.file > length + if is_thorough { 0 } else { spare(&space) } {
-            self.device.set_size(self.bytes_of(0..length).end)?;
-            space.cut(length);
-            (reserve.file, reserve.is_tight) = (length, false);
-        }
-        Ok(())
-    }
-
-    /// Gives holes back to the file system once they come near the data in size. Copy-on-write soon needs
-    /// some again, so the first are spared.
-    pub fn discard_holes(&self) -> Result<()> {
-        let slack = SLACK_BYTES / self.block_size as u64;
-        if self.is_tight() {
-            return Ok(());
-        }
-        // The lock is held throughout, or a job could be lent a hole that is about to be punched.
-        let mut space = self.space();
-        let (end, discarded) = (space.end(), space.discarded_count());
-        let has_many = |taken: u64| end.saturating_sub(taken + discarded) > taken / 4 * 3 + slack;
-        if has_many(space.live_count()) && has_many(space.taken_count()) {
-            let spared = space.live_count() / 2;
-            space.discard_holes(spared).into_iter().try_for_each(|hole| self.discard(hole))?;
-        }
-        Ok(())
-    }
-
-    /// If the file is far longer than its data: the offset that the data would fit below.
-    pub fn offset_to_evacuate(&self) -> Option<u64> {
-        let (space, slack) = (self.space(), 2 * SLACK_BYTES / self.block_size as u64);
-        let is_long = |taken: u64| space.end() > taken * 5 / 2 + slack;
-        let taken = is_long(space.live_count()).then(|| space.taken_count())?;
-        is_long(taken).then(|| self.bytes_of(0..taken * 3 / 2 + slack / 4).end)
     }
 }

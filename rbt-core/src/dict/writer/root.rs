@@ -189,15 +189,6 @@ impl Trunk {
         }
     }
 
-    /// Writes the root out, and frees the memory of its runs.
-    pub(super) fn unload_root(&mut self) -> Result<()> {
-        // A job holds on to the runs that it was given.
-        self.quiesce()?;
-        self.write_out()?;
-        self.root = self.published();
-        Ok(())
-    }
-
     fn write_root(&mut self) -> Result<()> {
         let mut pen = Pen::new(self.disk(), Purpose::Commit);
         let root =

@@ -27,6 +27,8 @@ use crate::{
 
 /// Each try can read a whole node before it fails, so a disk that is really full gets only a few.
 const JOBS_TRIED: usize = 8;
+/// The root describes its runs in memory, so a batch on a full disk can be only so many budgets.
+const BUDGETS_SPILLED: u64 = 8;
 
 pub(crate) struct Trunk {
     pub env: Arc<Env>,
@@ -174,10 +176,23 @@ impl Trunk {
             self.ring();
         }
         let plan = &self.env.plan;
-        if self.is_stalled() && plan.root_load(&self.root) >= 2 * plan.root_overload() {
-            // The jobs have left room for a commit, which would write these runs anyway.
-            self.unload_root()?;
+        let has_no_memory = plan.root_load(&self.root) >= 2 * plan.root_overload();
+        self.stalled.take_if(|_| has_no_memory).map_or(Ok(()), |error| self.spill_root(error))
+    }
+
+    /// For a root that has filled its memory while the jobs are stalled. They have left room for a
+    /// commit, which would write its runs anyway.
+    fn spill_root(&mut self, disk_full: Error) -> Result<()> {
+        if self.uncommitted_bytes > BUDGETS_SPILLED * self.env.plan.memory as u64
+            && self.disk().is_tight()
+        {
+            return Err(disk_full);
         }
+        // A job holds on to the runs that it was given.
+        self.quiesce()?;
+        self.write_out()?;
+        self.root = self.published();
+        self.stalled = self.disk().is_tight().then_some(disk_full);
         Ok(())
     }
 
