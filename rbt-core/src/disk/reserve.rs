@@ -15,8 +15,8 @@ use crate::{Error, Result, sync::lock};
 /// For the runs that deletes add on their way down one path, each of which is padded to a block.
 const PADDING_BLOCKS: u64 = 256;
 
-/// The bytes that deleting one long key can add.
-const ONE_DELETE: u64 = 24 << 10;
+/// A commit of so many bytes is small in any store.
+const SMALL_COMMIT: u64 = 4 << 10;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Purpose {
@@ -30,7 +30,7 @@ pub(crate) enum Purpose {
 pub(super) struct Reserve {
     pub file: u64,
     largest_job: u64,
-    largest_root: u64,
+    largest_node: u64,
     unwritten: u64,
     /// Room for some of the longest pieces that commits have written.
     for_tables: u64,
@@ -39,6 +39,8 @@ pub(super) struct Reserve {
     has_grown: bool,
     /// Set while no commit of the caller's can come between jobs.
     is_all_for_jobs: bool,
+    /// Whether even that was not enough, the last time.
+    have_jobs_stalled: bool,
 }
 
 impl Reserve {
@@ -46,12 +48,13 @@ impl Reserve {
         Self {
             file: 0,
             largest_job,
-            largest_root: 0,
+            largest_node: 0,
             unwritten: 0,
             for_tables: 16,
             is_tight: false,
             has_grown: false,
             is_all_for_jobs: false,
+            have_jobs_stalled: false,
         }
     }
 
@@ -65,14 +68,14 @@ impl Reserve {
         self.unwritten + self.unwritten / 8
     }
 
-    /// What one job writes to empty the largest root.
-    fn for_root(&self) -> u64 {
-        self.largest_root + self.largest_root / 4
+    /// What one job writes to empty the largest node.
+    fn for_node(&self) -> u64 {
+        self.largest_node + self.largest_node / 4
     }
 
     /// A table has to be written in one piece, so jobs leave this much at the end of the file.
     fn in_one_piece(&self, wanted: u64) -> u64 {
-        self.for_tables.min(wanted / 2)
+        self.for_tables.min(wanted / 2) / if self.is_all_for_jobs { 2 } else { 1 }
     }
 
     /// The length that the file should have. Holes serve for the last two needs.
@@ -80,10 +83,11 @@ impl Reserve {
         let (end, live) = (space.end(), space.live_count());
         let (wanted, unwritten) = (self.wanted(live), self.for_unwritten());
         // Until a checkpoint is safe, the last one holds on to what has been freed.
-        let to_commit = (live + space.lent_count() + space.freed).min(end) + unwritten;
-        // Most of a small store can be in its root, which one job rewrites.
-        let to_empty_the_root = live + unwritten + self.for_root();
-        (end + wanted).max(to_commit.max(to_empty_the_root) + wanted / 4 * 3)
+        let to_commit =
+            (live + space.lent_count() + space.freed + space.saved).min(end) + unwritten;
+        // Most of a small store can be in one node, which one job rewrites.
+        let to_empty_a_node = live + unwritten + self.for_node();
+        (end + wanted).max(to_commit.max(to_empty_a_node) + wanted / 4 * 3)
     }
 }
 
@@ -115,9 +119,9 @@ impl Drop for Unwritten {
 }
 
 impl Disk {
-    /// A root grows without any block being allocated, so each commit says how large it is.
-    pub fn note_largest_root(&self, bytes: u64) {
-        lock(&self.reserve).largest_root = bytes / self.block_size as u64;
+    /// A root grows without any block being allocated, so each commit gives the size.
+    pub fn note_largest_node(&self, bytes: u64) {
+        lock(&self.reserve).largest_node = bytes / self.block_size as u64;
     }
 
     /// Has the reserve cover what is about to be committed.
@@ -126,17 +130,18 @@ impl Disk {
     }
 
     /// Deletes take space until jobs have carried them out. So a commit that has `added` many bytes
-    /// of them must leave room for those jobs, or the store could never be emptied. A small one
-    /// always passes, since the jobs get their turn only after a commit.
+    /// of them must leave room for those jobs, or the store could never be emptied. Jobs get their
+    /// turn only after a commit, so a small one passes, unless they have just had that in vain.
     pub fn check_room_for_jobs(&self, added: u64) -> Result<()> {
         let mut reserve = lock(&self.reserve);
         let live = self.space().live_count();
         let wanted = reserve.wanted(live);
-        if !reserve.is_tight || added <= self.bytes_of(0..wanted / 16).end.max(ONE_DELETE) {
+        let is_small = added <= self.bytes_of(0..wanted / 16).end.max(SMALL_COMMIT);
+        if !reserve.is_tight || is_small && !reserve.have_jobs_stalled {
             return Ok(());
         }
-        let (root, kept) = (reserve.largest_root, reserve.in_one_piece(wanted).max(wanted / 8));
-        self.grow(&mut reserve, live + (root + root / 8 + kept).max(wanted / 2))
+        let (node, kept) = (reserve.largest_node, reserve.in_one_piece(wanted).max(wanted / 8));
+        self.grow(&mut reserve, live + (node + node / 8 + kept).max(wanted / 2))
     }
 
     /// The bytes of the file that are free, or will be after a checkpoint.
@@ -161,12 +166,15 @@ impl Disk {
         reserve.is_tight && space.taken_count() + wanted / 4 * 3 > reserve.file
     }
 
-    /// Lets the jobs of `work` leave only what their own checkpoints need.
-    pub fn with_all_the_reserve<T>(&self, work: impl FnOnce() -> T) -> T {
+    /// Lets the jobs of `work` leave only what their own checkpoints need. It returns whether they
+    /// have stalled all the same.
+    pub fn with_all_the_reserve(&self, work: impl FnOnce() -> Result<bool>) -> Result<()> {
         lock(&self.reserve).is_all_for_jobs = true;
-        let result = work();
-        lock(&self.reserve).is_all_for_jobs = false;
-        result
+        let have_stalled = work();
+        let mut reserve = lock(&self.reserve);
+        reserve.is_all_for_jobs = false;
+        reserve.have_jobs_stalled = have_stalled?;
+        Ok(())
     }
 
     /// The most bytes that should be written in one piece. On a full disk they have to fit the holes.
@@ -241,7 +249,7 @@ impl Disk {
         let for_commit = reserve.for_unwritten() + wanted / 2;
         let kept = match purpose {
             _ if self.is_growing.load(Relaxed) => {
-                wanted.max(for_commit + wanted / 4 + reserve.for_root())
+                wanted.max(for_commit + wanted / 4 + reserve.for_node())
             }
             Purpose::Job if reserve.is_all_for_jobs => reserve.for_unwritten() + wanted / 8,
             Purpose::Job => for_commit,

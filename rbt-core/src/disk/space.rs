@@ -31,6 +31,8 @@ pub(crate) struct Space {
     traffic_since_rewind: u64,
     /// The blocks freed since the last checkpoint, which may still hold them.
     pub freed: u64,
+    /// Those that only savepoints held then.
+    pub saved: u64,
 }
 
 /// Every block that is not free.
@@ -62,6 +64,7 @@ impl Space {
             lowest: 0,
             traffic_since_rewind: 0,
             freed: 0,
+            saved: 0,
         }
     }
 
@@ -82,6 +85,13 @@ impl Space {
         if !self.pins.iter().any(|known| known.as_ptr() == Arc::as_ptr(pin)) {
             self.pins.push(Arc::downgrade(pin));
         }
+    }
+
+    /// Comes after a checkpoint, or opening.
+    pub fn count_anew(&mut self, has_savepoints: bool) {
+        let in_use = self.live_count() + self.lent_count();
+        self.saved = if has_savepoints { self.taken_count().saturating_sub(in_use) } else { 0 };
+        self.freed = 0;
     }
 
     /// Makes a pinned set the live one again.

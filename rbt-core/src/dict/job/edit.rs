@@ -135,7 +135,8 @@ impl Edit {
         work.pen.adopt()?;
         old.free_beside(rows.iter().map(|(_, node)| &**node), disk);
         answers.absorb(&mut work.answers)?;
-        let (root, is_unfinished) = (path.replace(rows.clone(), disk), work.has_more_to_evacuate());
+        let is_unfinished = job.is_partial || work.has_more_to_evacuate();
+        let root = path.replace(rows.clone(), disk);
         Ok(Applied { root, rows, is_unfinished, answered: work.answered })
     }
 }

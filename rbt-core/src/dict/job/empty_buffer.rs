@@ -44,7 +44,7 @@ struct Emptier<'a> {
 pub(super) fn empty_buffer(work: &mut Work, job: &Job) -> Result<Change> {
     let node = (*job.node).clone();
     let mut emptier = Emptier { work, job, node, emptied: Emptied::default(), leaves: None };
-    if empty_node(&mut emptier)? && !job.is_at_root() {
+    if empty_node(&mut emptier)? && !job.is_at_root() && !job.is_partial {
         emptier.divide_if_too_wide()?;
     }
     let Emptier { node, emptied, leaves, .. } = emptier;

@@ -39,6 +39,8 @@ pub(crate) struct Job {
     /// While the job runs, no other may touch these keys. Only the root can meanwhile gain runs.
     pub range: KeyRange,
     pub node: Arc<Node>,
+    /// Whether `node` lacks the newest runs. They stay pending, so the node cannot split.
+    pub is_partial: bool,
     /// Searches with lower tickets have nobody waiting for them.
     pub first_ticket: u64,
 }

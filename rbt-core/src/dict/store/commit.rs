@@ -17,6 +17,7 @@ use crate::{
     Error, Result,
     dict::writer::{Unfinished, Writer, check_writable},
     disk::{Lease, Pen, Purpose},
+    sync::lock,
 };
 
 /// A log may always grow to so many blocks. Beyond that it stays within an eighth of the store.
@@ -51,7 +52,7 @@ impl Core {
                 false => Ok(()),
             };
         }
-        self.disk.note_largest_root(largest_root(trees));
+        self.disk.note_largest_node(largest_node(trees));
         self.disk.reserve_for_commit()?;
         match record_of(state, trees) {
             Some(body) if state.log.fits(&body) && !self.needs_checkpoint(state, trees) => {
@@ -60,8 +61,16 @@ impl Core {
             record => {
                 let size = record.map_or(0, |body| state.log.size_of(&body));
                 self.checkpoint(state, trees, true, size)?;
-                self.catch_up_if_tight(state, trees)?;
-                self.shrink_if_cheap(state, trees)
+                let upkeep = self.catch_up_if_tight(state, trees);
+                match upkeep.and_then(|()| self.shrink_if_cheap(state, trees)) {
+                    // The commit is safe, and would be taken for refused. So the next call tells.
+                    Err(disk_full @ Error::DiskFull { .. }) => {
+                        *lock(&self.disk.untold_failure) = Some(disk_full);
+                        self.disk.is_poisoned.store(true, Relaxed);
+                        Ok(())
+                    }
+                    other => other,
+                }
             }
         }
     }
@@ -166,14 +175,20 @@ impl Core {
 
     /// On a full disk, refuses a commit after which the store could not be emptied.
     fn check_room_to_go_on(&self, state: &State, trees: &Trees, catalog_len: usize) -> Result<()> {
-        let added = trees.iter().map(|(_, writer)| writer.trunk.uncommitted_bytes).sum();
-        self.disk.note_largest_root(largest_root(trees));
+        let trunks = || trees.iter().map(|(_, writer)| &writer.trunk);
+        let added: u64 = trunks().map(|trunk| trunk.uncommitted_bytes).sum();
+        self.disk.note_largest_node(largest_node(trees));
         // Deletes free nothing that a savepoint holds, so the commit that removes it must still fit.
         if added > 0 && !state.savepoints.is_empty() && self.disk.is_tight() {
             let blocks = (catalog_len as u64).div_ceil(self.plan.block_size);
             drop(Lease::allocate(&self.disk, blocks, Purpose::Commit)?);
         }
-        self.disk.check_room_for_jobs(added)
+        // No batch is smaller than one key.
+        let longest_key = trunks().map(|trunk| trunk.root.longest_key()).max().unwrap_or(0);
+        match added {
+            0 => Ok(()),
+            _ => self.disk.check_room_for_jobs(added.saturating_sub(longest_key.into())),
+        }
     }
 
     /// Another log, if the present one is too short for such records or in the way, as on a full disk.
@@ -220,8 +235,8 @@ pub(super) fn entries<'a>(trees: &'a Trees) -> impl Iterator<Item = Entry> + 'a 
     trees.iter().map(entry)
 }
 
-fn largest_root(trees: &Trees) -> u64 {
-    trees.iter().map(|(_, writer)| writer.trunk.root.bytes_to_rewrite()).max().unwrap_or(0)
+fn largest_node(trees: &Trees) -> u64 {
+    trees.iter().map(|(_, writer)| writer.trunk.largest_node()).max().unwrap_or(0)
 }
 
 /// The log record that would stand for this commit, if one can.

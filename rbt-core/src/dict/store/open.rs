@@ -148,6 +148,9 @@ impl Core {
             let (mut writer, mut noted) = (member.writer.as_deref().map(lock), 0);
             claim_tree(&self.disk, entry, header.file_size, &mut live, &mut |visit| {
                 let node = visit.node;
+                if let Some(writer) = writer.as_deref_mut().filter(|_| visit.parent.is_some()) {
+                    writer.trunk.note_size_of(node);
+                }
                 let has_debts = node.fill.is_some()
                     || !node.pending.is_empty() && self.plan.has_much_dead(node, false);
                 if let Some(writer) =
@@ -171,6 +174,7 @@ impl Core {
         state.savepoints.iter().for_each(|savepoint| self.disk.space().protect(&savepoint.pin));
         state.catalog_lease = Lease::claim(&self.disk, header.catalog.range());
         state.log_lease = Lease::claim(&self.disk, header.log.clone());
+        self.disk.space().count_anew(!state.savepoints.is_empty());
         self.disk.measure()
     }
 }

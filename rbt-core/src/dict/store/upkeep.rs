@@ -34,7 +34,7 @@ impl Core {
         let (disk, upkeep) = (&self.disk, &mut state.upkeep);
         let (end, live) = {
             let mut space = disk.space();
-            space.freed = 0;
+            space.count_anew(!state.savepoints.is_empty());
             space.rewind();
             (space.end(), space.live_count())
         };
@@ -75,7 +75,7 @@ impl Core {
                 working(trees).for_each(|writer| writer.trunk.note(Place::root(), Goal::Settle));
                 self.work_off(state, trees)?;
             }
-            Ok(())
+            Ok(working(trees).any(|writer| writer.trunk.is_stalled()))
         })
     }
 

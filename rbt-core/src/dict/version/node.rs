@@ -175,27 +175,20 @@ impl Node {
         self.own().bytes.saturating_sub(if self.is_leaf() { self.dead.total() } else { 0 })
     }
 
-    /// The node without the newer pending runs that take it over `bytes`. It keeps one at least.
-    pub fn with_oldest_runs(&self, bytes: u64) -> Arc<Self> {
-        let mut room = bytes.saturating_sub(self.residents.run.tally.bytes);
-        let fits =
-            |run: &&Arc<Run>| room.checked_sub(run.tally.bytes).map(|left| room = left).is_some();
-        let (count, all) =
-            (self.pending.iter().take_while(fits).count().max(1), self.pending.len());
-        let mut node = self.clone();
-        if count < all {
-            node.splice_pending(count..all, []);
-            let (part, whole) = (tally_of(&node.pending).bytes, self.pending_tally().bytes.max(1));
-            let share =
-                |dead: u64| (u128::from(dead) * u128::from(part) / u128::from(whole)) as u64;
-            let Dead { by_writes, by_deletes, in_sample } = self.dead;
-            node.dead = Dead {
-                by_writes: share(by_writes),
-                by_deletes: share(by_deletes),
-                in_sample: share(in_sample),
-            };
-        }
-        node.seal()
+    /// The node without the newer pending runs that take it over `bytes`, if there are such. It
+    /// keeps one at least.
+    pub fn with_oldest_runs(&self, bytes: u64) -> Option<Arc<Self>> {
+        let mut sum = self.residents.run.tally.bytes;
+        let is_over = |run: &Arc<Run>| {
+            sum += run.tally.bytes;
+            sum > bytes
+        };
+        let (count, all) = (self.pending.iter().position(is_over)?.max(1), self.pending.len());
+        let mut node = (count < all).then(|| self.clone())?;
+        node.splice_pending(count..all, []);
+        let share = tally_of(&node.pending).bytes as f64 / self.pending_tally().bytes as f64;
+        node.dead = self.dead.zip(self.dead, |dead, _| (dead as f64 * share) as u64);
+        Some(node.seal())
     }
 
     pub fn dead_in_subtree(&self) -> u64 {

@@ -67,12 +67,12 @@ impl Scene<'_> {
     fn job(&self, path: Path, goal: Goal, task: Task) -> Job {
         let (env, place, first_ticket) = (self.env.clone(), path.place(), self.first_ticket);
         let disk = &env.context.disk;
-        // The root can hold more deletes than a full disk has room to copy. They then go in turns.
-        let node = match task == Task::Empty && path.is_root() && disk.is_making_room() {
-            true if !path.node.is_leaf() => path.node.with_oldest_runs(disk.room() / 2),
-            _ => path.node,
-        };
-        Job { env, task, goal, place, range: path.range, node, first_ticket }
+        // A buffer can hold more than a full disk has room to copy. Its runs then go in turns.
+        let part = (task == Task::Empty && !path.node.is_leaf() && disk.is_making_room())
+            .then(|| path.node.with_oldest_runs(disk.room() / 2))
+            .flatten();
+        let (is_partial, node) = (part.is_some(), part.unwrap_or(path.node));
+        Job { env, task, goal, place, range: path.range, node, is_partial, first_ticket }
     }
 }
 

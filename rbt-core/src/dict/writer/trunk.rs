@@ -43,6 +43,8 @@ pub(crate) struct Trunk {
     pub edits: u64,
     /// The size of the runs that the root has got since the last commit.
     pub uncommitted_bytes: u64,
+    /// The most bytes that a node below the root has had.
+    largest_child: u64,
     /// Set when the tail of the file has been cleared, which only a checkpoint turns into a gain.
     pub has_evacuated: bool,
     pub(super) toll: Toll,
@@ -67,6 +69,7 @@ impl Trunk {
             is_awake: false,
             edits: 0,
             uncommitted_bytes: 0,
+            largest_child: 0,
             has_evacuated: false,
             toll: Toll::default(),
             crew,
@@ -101,6 +104,15 @@ impl Trunk {
     pub fn note(&mut self, place: Place, goal: Goal) {
         self.agenda.put_last(Item::new(place, goal));
         self.ring();
+    }
+
+    pub fn note_size_of(&mut self, child: &Node) {
+        self.largest_child = self.largest_child.max(child.own().bytes);
+    }
+
+    /// About the most bytes that one job would write.
+    pub fn largest_node(&self) -> u64 {
+        self.root.bytes_to_rewrite().max(self.largest_child.min(self.root.below.bytes / 2))
     }
 
     pub fn is_stalled(&self) -> bool {
@@ -300,6 +312,9 @@ impl Trunk {
         self.edits += u64::from(task != Task::Answer || !path.is_root());
         self.has_evacuated |= matches!(goal, Goal::Evacuate(_));
         self.root = applied.root.clone();
+        for table in applied.rows.iter().filter_map(|(_, node)| node.branch.loaded.as_ref()) {
+            table.children.iter().for_each(|child| self.note_size_of(child));
+        }
         let Self { env, root, crew, first_ticket, .. } = self;
         let scene = Scene { env, root, crew, first_ticket: *first_ticket, is_disk_full: false };
         self.agenda.follow_up(&path, (goal, task), &applied, &scene)?;
@@ -335,7 +350,8 @@ impl Trunk {
     }
 
     pub fn account(&mut self) {
-        self.unwritten.set(self.unwritten_runs() as u64);
+        let runs = self.root.runs().filter(|run| !run.is_written()).count() as u64;
+        self.unwritten.set(self.unwritten_runs() as u64 + runs * self.env.plan.block_size / 2);
         self.tables.set(self.root.table_memory() + self.answers.memory());
         self.disk().cache.trim();
     }
