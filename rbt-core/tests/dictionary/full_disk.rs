@@ -93,7 +93,11 @@ impl Filled {
             while next < end && self.delete(&mut tree, next..next + batch) {
                 next += batch;
             }
-            batch = if next < end { batch * 3 / 4 } else { batch };
+            if next < end {
+                drop(tree);
+                self.check_refused(next);
+                batch = batch * 3 / 4;
+            }
         }
         (next, batch)
     }
@@ -107,6 +111,12 @@ impl Filled {
         }
         self.check(&mut tree, gone);
         tree
+    }
+
+    /// A commit that has been refused has not happened.
+    fn check_refused(&self, first: u64) {
+        let is_there = self.open().contains_key(&noise(first, self.case.key_len)).unwrap();
+        assert_eq!(is_there, first < self.count, "{:?}", self.case);
     }
 
     fn check(&self, tree: &mut Bytes, gone: u64) {
@@ -170,6 +180,55 @@ fn a_savepoint_that_has_kept_the_disk_full_can_be_removed() {
         drop(store);
         filled.halve_from(gone);
     }
+}
+
+/// While it is held, nothing that the jobs free can be used.
+#[test]
+fn deletes_beside_a_snapshot_leave_room_to_go_on_under_any_budget() {
+    for seed in 0..effort("RBT_FULL_DISKS", 36) {
+        let budgets = [256 << 10, 4 << 20, 64 << 20];
+        let [memory, later] = [seed % 3, seed / 3 % 3].map(|which| budgets[which as usize]);
+        let (capacity, batch) = ([1_000_000, 3_000_000][seed as usize / 9 % 2], 20 + seed % 70);
+        let mut filled = Case { seed, key_len: 200, value_len: 8, memory, capacity, batch }.fill();
+        filled.case.memory = later;
+        let (mut tree, mut gone, half) = (filled.open(), 0, filled.count / 2);
+        let snapshot = tree.reader().snapshot().unwrap();
+        while gone < half && filled.delete(&mut tree, gone..gone + batch) {
+            gone += batch;
+        }
+        assert_eq!(snapshot.iter().map(Result::unwrap).count() as u64, filled.count);
+        drop((snapshot, tree));
+        filled.check_refused(gone);
+        let (gone, batch) = filled.delete_greedily(gone, half - gone.min(half), batch);
+        assert!(batch > 0, "{:?}: stuck at {gone}", filled.case);
+        filled.check(&mut filled.open(), gone);
+    }
+}
+
+/// Removing it writes what the log holds for every tree.
+#[test]
+fn the_savepoint_of_many_trees_can_be_removed_under_a_larger_budget() -> Result<()> {
+    for seed in 0..effort("RBT_FULL_DISKS", 24) {
+        let (disk, options) = (FaultyBackend::new(), Options::default().threads(1).seed(seed));
+        disk.set_capacity(Some(1_000_000 + 50_000 * (seed % 24)));
+        let store = Store::open(disk.clone(), options.clone().memory(4 << 20))?;
+        let open = |number| store.tree(&format!("{number}"));
+        let mut trees: Vec<Bytes> = (0..12).map(open).collect::<Result<_>>()?;
+        let add = |index: u64| {
+            trees[index as usize % 12].insert(&noise(index, 16), &noise(index, 100))?;
+            match index {
+                2000 => store.savepoint("early"),
+                _ if index.is_multiple_of(30) => store.commit(),
+                _ => Ok(()),
+            }
+        };
+        assert!(matches!((0..).map(add).find_map(Result::err), Some(Error::DiskFull { .. })));
+        drop((trees, store));
+        let store = Store::open(disk, options)?;
+        store.remove_savepoint("early").and_then(|()| store.commit())?;
+        store.verify()?;
+    }
+    Ok(())
 }
 
 #[test]

@@ -83,6 +83,10 @@ impl Emptying for Emptier<'_> {
             let is_over = builder.has_too_large_a_sample(room);
             let floors = builder.floors_for(room, self.node.floors);
             self.node.residents = builder.finish(&mut self.work.pen);
+            // On a full disk there is no room to write them a second time.
+            if self.node.residents.run.is_written() && self.work.pen.disk.is_tight() {
+                return Ok(());
+            }
             let gives_up_filling = is_over && self.node.fill.take().is_some();
             if mem::replace(&mut self.node.floors, floors) == floors && !gives_up_filling {
                 return Ok(());

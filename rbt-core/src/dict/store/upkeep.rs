@@ -135,6 +135,7 @@ impl Core {
             self.disk.space().allocate_at_the_end(false);
             moved.and_then(|()| reach_everywhere(trees, Goal::Settle))?;
             for round in 0..=ROUNDS {
+                working(trees).try_for_each(|writer| writer.trunk.measure_children())?;
                 self.checkpoint(state, trees, false, 0)?;
                 let (end, taken) = {
                     let space = self.disk.space();

@@ -64,6 +64,12 @@ impl Scene<'_> {
         Path::to(self.root, place, &self.env.context.disk)
     }
 
+    /// One job will have to rewrite both, which a full disk may never have room for.
+    fn has_room_to_join(&self, [first, second]: [&Node; 2]) -> bool {
+        !self.is_disk_full
+            || first.own().bytes + second.own().bytes <= self.env.context.disk.room() / 4
+    }
+
     fn job(&self, path: Path, goal: Goal, task: Task) -> Job {
         let (env, place, first_ticket) = (self.env.clone(), path.place(), self.first_ticket);
         let disk = &env.context.disk;
@@ -206,7 +212,8 @@ impl Agenda {
         for left in
             (index.saturating_sub(1)..=*index).filter(|left| left + 1 < table.children.len())
         {
-            if !scene.env.plan.should_join([&table.children[left], &table.children[left + 1]]) {
+            let pair = [&*table.children[left], &*table.children[left + 1]];
+            if !scene.env.plan.should_join(pair) || !scene.has_room_to_join(pair) {
                 continue;
             }
             if scene.crew.is_busy_in(&path.range_of_siblings(left..left + 2)) {
@@ -232,6 +239,9 @@ impl Agenda {
             return Ok(false);
         }
         let child = scene.root.table(&scene.env.context.disk)?.children[0].clone();
+        if !scene.has_room_to_join([scene.root, &child]) {
+            return Ok(false);
+        }
         let mut place = Place::root();
         self.push(Item::new(Place::root(), goal));
         // A delete that FILLBUFFER has sent must stay below the root, or it would end there.

@@ -6,6 +6,7 @@ mod commit;
 mod crew;
 mod deletemin;
 mod ends;
+mod full_disk;
 mod gaps;
 mod inbox;
 mod journal;

@@ -122,15 +122,6 @@ impl Trunk {
         self.merge_root_from(unheld.map_or(0, |last| last + 1).max(self.first_free_run()))
     }
 
-    /// Runs that are in the file keep their blocks until the next checkpoint, beside their copy.
-    fn has_room_to_rewrite(&self, runs: &[Arc<Run>]) -> Result<bool> {
-        let written: usize = runs.iter().filter(|run| run.is_written()).map(|run| run.size()).sum();
-        match self.disk().check_room(written as u64) {
-            Err(Error::DiskFull { .. }) => Ok(false),
-            other => other.map(|()| true),
-        }
-    }
-
     fn merge_root_from(&mut self, start: usize) -> Result<()> {
         let old = self.root.clone();
         if start + 1 >= old.pending.len() || !self.has_room_to_rewrite(&old.pending[start..])? {

@@ -25,11 +25,6 @@ use crate::{
     sync::thread_number,
 };
 
-/// Each try can read a whole node before it fails, so a disk that is really full gets only a few.
-const JOBS_TRIED: usize = 8;
-/// The root describes its runs in memory, so a batch on a full disk can be only so many budgets.
-const BUDGETS_SPILLED: u64 = 8;
-
 pub(crate) struct Trunk {
     pub env: Arc<Env>,
     pub root: Arc<Node>,
@@ -44,14 +39,14 @@ pub(crate) struct Trunk {
     /// The size of the runs that the root has got since the last commit.
     pub uncommitted_bytes: u64,
     /// The most bytes that a node below the root has had.
-    largest_child: u64,
+    pub(super) largest_child: u64,
     /// Set when the tail of the file has been cleared, which only a checkpoint turns into a gain.
     pub has_evacuated: bool,
     pub(super) toll: Toll,
     pub(super) crew: Crew,
     agenda: Agenda,
     /// Set when a job has found the disk full. None starts until a commit has freed some space.
-    stalled: Option<Error>,
+    pub(super) stalled: Option<Error>,
     tables: Charge,
     pub(super) unwritten: Unwritten,
 }
@@ -104,15 +99,6 @@ impl Trunk {
     pub fn note(&mut self, place: Place, goal: Goal) {
         self.agenda.put_last(Item::new(place, goal));
         self.ring();
-    }
-
-    pub fn note_size_of(&mut self, child: &Node) {
-        self.largest_child = self.largest_child.max(child.own().bytes);
-    }
-
-    /// About the most bytes that one job would write.
-    pub fn largest_node(&self) -> u64 {
-        self.root.bytes_to_rewrite().max(self.largest_child.min(self.root.below.bytes / 2))
     }
 
     pub fn is_stalled(&self) -> bool {
@@ -192,22 +178,6 @@ impl Trunk {
         self.stalled.take_if(|_| has_no_memory).map_or(Ok(()), |error| self.spill_root(error))
     }
 
-    /// For a root that has filled its memory while the jobs are stalled. They have left room for a
-    /// commit, which would write its runs anyway.
-    fn spill_root(&mut self, disk_full: Error) -> Result<()> {
-        if self.uncommitted_bytes > BUDGETS_SPILLED * self.env.plan.memory as u64
-            && self.disk().is_tight()
-        {
-            return Err(disk_full);
-        }
-        // A job holds on to the runs that it was given.
-        self.quiesce()?;
-        self.write_out()?;
-        self.root = self.published();
-        self.stalled = self.disk().is_tight().then_some(disk_full);
-        Ok(())
-    }
-
     fn help(&mut self) -> Result<bool> {
         let Some((item, edit)) = self.crew.help() else { return Ok(false) };
         self.finish(item, edit).map(|()| true)
@@ -240,18 +210,6 @@ impl Trunk {
             }
         }
         Ok(jobs)
-    }
-
-    /// If the first job finds no room, some others are tried, which may make it.
-    pub fn work_while_there_is_room(&mut self) -> Result<()> {
-        for _ in 0..JOBS_TRIED {
-            self.stalled = None;
-            self.work_while(|_, _| true).and_then(|_| self.quiesce())?;
-            if self.edits > 0 || !self.is_stalled() {
-                break;
-            }
-        }
-        Ok(())
     }
 
     /// Brings the whole tree to `goal`, however long that takes.
