@@ -127,7 +127,7 @@ impl Filled {
 
 #[test]
 fn whatever_the_budget_the_records_and_the_batches() {
-    for seed in 0..effort("RBT_FULL_DISKS", 14) {
+    for seed in 0..effort("RBT_FULL_DISKS", 16) {
         Case::drawn(seed).fill().halve_from(0);
     }
 }
