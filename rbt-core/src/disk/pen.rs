@@ -102,7 +102,8 @@ impl Pen {
     /// Whether it has written more blocks than it has dropped, with those of `replaced`.
     pub fn outweighs(&self, replaced: impl Iterator<Item = Range<u64>>) -> bool {
         let count = |blocks: Range<u64>| blocks.end - blocks.start;
-        let freed = replaced.chain(self.dropped.clone()).map(|bytes| self.disk.blocks(&bytes));
+        let freed =
+            replaced.chain(self.dropped.iter().cloned()).map(|bytes| self.disk.blocks(&bytes));
         self.written.iter().cloned().map(count).sum::<u64>() > freed.map(count).sum()
     }
 

@@ -245,6 +245,9 @@ impl Disk {
             other => other,
         };
         reserve.is_tight = matches!(grown, Err(Error::DiskFull { .. }));
+        if !reserve.is_tight {
+            return grown;
+        }
         // Free blocks lie scattered, so a commit needs more of them than it writes.
         let for_commit = reserve.for_unwritten() + wanted / 2;
         let kept = match purpose {
@@ -256,9 +259,6 @@ impl Disk {
             _ => 0,
         };
         let in_one_piece = if purpose == Purpose::Job { reserve.in_one_piece(wanted) } else { 0 };
-        if !reserve.is_tight {
-            return grown;
-        }
         // The disk may have room for this much, if not for the whole reserve.
         let least = (end + in_one_piece).max(self.space().taken_count() + kept);
         self.grow(&mut reserve, least)

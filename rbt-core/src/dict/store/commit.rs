@@ -135,6 +135,7 @@ impl Core {
         let catalog = Catalog { savepoints: savepoints.collect(), ..Self::write_trees(trees)? };
         let (bytes, mut pen) = (catalog.encode(), Pen::new(disk, Purpose::Commit));
         let (span, catalog_lease) = (pen.write(&bytes), pen.into_lease()?);
+        disk.note_largest_node(largest_node(trees));
         self.check_room_to_go_on(state, trees, bytes.len())?;
         let new_log = self.new_log(state, record_size)?;
         let (log, pin) =
@@ -177,18 +178,17 @@ impl Core {
     fn check_room_to_go_on(&self, state: &State, trees: &Trees, catalog_len: usize) -> Result<()> {
         let trunks = || trees.iter().map(|(_, writer)| &writer.trunk);
         let added: u64 = trunks().map(|trunk| trunk.uncommitted_bytes).sum();
-        self.disk.note_largest_node(largest_node(trees));
+        if added == 0 {
+            return Ok(());
+        }
         // Deletes free nothing that a savepoint holds, so the commit that removes it must still fit.
-        if added > 0 && !state.savepoints.is_empty() && self.disk.is_tight() {
+        if !state.savepoints.is_empty() && self.disk.is_tight() {
             let blocks = (catalog_len as u64).div_ceil(self.plan.block_size);
             drop(Lease::allocate(&self.disk, blocks, Purpose::Commit)?);
         }
         // No batch is smaller than one key.
         let longest_key = trunks().map(|trunk| trunk.root.longest_key()).max().unwrap_or(0);
-        match added {
-            0 => Ok(()),
-            _ => self.disk.check_room_for_jobs(added.saturating_sub(longest_key.into())),
-        }
+        self.disk.check_room_for_jobs(added.saturating_sub(longest_key.into()))
     }
 
     /// Another log, if the present one is too short for such records or in the way, as on a full disk.

@@ -297,19 +297,20 @@ impl Trunk {
         Ok(())
     }
 
-    fn unwritten_runs(&self) -> usize {
-        self.root.runs().filter(|run| !run.is_written()).map(|run| run.size()).sum()
+    fn unwritten_run_sizes(&self) -> impl Iterator<Item = usize> {
+        self.root.runs().filter(|run| !run.is_written()).map(|run| run.size())
     }
 
     /// The runs and tables that are nowhere else.
     pub fn unwritten_memory(&self) -> usize {
         let tables = self.root.branch.stored.map_or_else(|| self.root.table_memory(), |_| 0);
-        self.unwritten_runs() + tables
+        self.unwritten_run_sizes().sum::<usize>() + tables
     }
 
     pub fn account(&mut self) {
-        let runs = self.root.runs().filter(|run| !run.is_written()).count() as u64;
-        self.unwritten.set(self.unwritten_runs() as u64 + runs * self.env.plan.block_size / 2);
+        let padding = self.env.plan.block_size / 2;
+        let bytes = self.unwritten_run_sizes().map(|size| size as u64 + padding).sum();
+        self.unwritten.set(bytes);
         self.tables.set(self.root.table_memory() + self.answers.memory());
         self.disk().cache.trim();
     }
