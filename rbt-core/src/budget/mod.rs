@@ -20,7 +20,9 @@ pub(crate) use footprints::{Footprints, Owner};
 pub(crate) use sharing::{Activity, Holder};
 pub(crate) use turn::Turn;
 
-use self::{countdown::Countdown, headroom::Headroom, sharing::Holders, turn::Turns};
+use self::{
+    countdown::Countdown, footprints::Footprint, headroom::Headroom, sharing::Holders, turn::Turns,
+};
 use crate::{disk::Cache, options::cap_memory, pool::Headcount};
 
 /// One memory budget for any number of stores, scratch queues and sorters. Clones are the same budget.
@@ -59,7 +61,7 @@ impl fmt::Debug for Budget {
 /// What is held outside the cache. The cache gets the rest.
 pub(crate) struct Ledger {
     limit: usize,
-    charged: AtomicUsize,
+    charged: Footprint,
     /// What the cache leaves alone. It follows the charges in steps.
     planned: AtomicUsize,
     /// Set once a job has run on another thread. What that frees stays with its thread.
@@ -101,7 +103,7 @@ impl Ledger {
     }
 
     pub fn charged(&self) -> usize {
-        self.charged.load(Relaxed)
+        self.charged.now()
     }
 
     /// Some is set aside for short-lived buffers and for what the allocator wastes.
@@ -146,7 +148,7 @@ impl Ledger {
     }
 
     pub fn charge(self: &Arc<Self>, bytes: usize) -> Charge {
-        self.charged.fetch_add(bytes, Relaxed);
+        self.charged.add(bytes);
         Charge { ledger: self.clone(), bytes }
     }
 }
@@ -157,12 +159,13 @@ impl Charge {
     }
 
     pub fn set(&mut self, bytes: usize) {
-        if bytes != self.bytes {
-            // It wraps, so one addition serves for growing and for shrinking.
-            self.ledger.charged.fetch_add(bytes.wrapping_sub(self.bytes), Relaxed);
-            self.ledger.note_freed(self.bytes.saturating_sub(bytes));
-            self.bytes = bytes;
+        if bytes > self.bytes {
+            self.ledger.charged.add(bytes - self.bytes);
+        } else if bytes < self.bytes {
+            self.ledger.charged.remove(self.bytes - bytes);
+            self.ledger.note_freed(self.bytes - bytes);
         }
+        self.bytes = bytes;
     }
 }
 

@@ -282,10 +282,7 @@ impl Cache {
                 self.account_for_loss(class, evicted);
             }
         }
-        // What a reader's thread has given up is of no use to a writer that needs the room.
-        if self.ledger.passes_between_threads() {
-            self.footprints.keep_within(room + self.ledger.limit() / 8);
-        }
+        self.footprints.keep_within(&self.ledger);
     }
 
     /// Some blocks are kept whatever else there is: neighbouring lookups share them.

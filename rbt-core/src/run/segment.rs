@@ -243,6 +243,8 @@ impl Segment {
 
     pub fn holding(self, bytes: Vec<u8>, disk: &Disk) -> Self {
         let charge = disk.ledger.charge(bytes.len() + 2 * self.memory());
+        // One merge can double what the root holds, so the cache cannot wait for its end.
+        disk.cache.trim();
         Self { held: Some(Chunk::charged(bytes, charge)), ..self }
     }
 

@@ -5,6 +5,7 @@
 
 mod long_keys_in_queues;
 mod long_records;
+mod mixing;
 mod reading;
 mod sharing;
 
@@ -31,8 +32,16 @@ fn holds(job: impl FnOnce(&Path) -> Result<()>) {
     holds_after(|_| Ok(()), job);
 }
 
-/// Only `job` is measured. It gets the folder that `prepare` had.
 fn holds_after(prepare: impl FnOnce(&Path) -> Result<()>, job: impl FnOnce(&Path) -> Result<()>) {
+    holds_within(budget(), prepare, job);
+}
+
+/// Only `job` is measured. It gets the folder that `prepare` had.
+fn holds_within(
+    budget: usize,
+    prepare: impl FnOnce(&Path) -> Result<()>,
+    job: impl FnOnce(&Path) -> Result<()>,
+) {
     let test = thread::current().name().unwrap().to_owned();
     let Some(folder) = env::var_os(FOLDER) else {
         let folder = tempfile::tempdir().unwrap();
@@ -54,7 +63,7 @@ fn holds_after(prepare: impl FnOnce(&Path) -> Result<()>, job: impl FnOnce(&Path
         figure.trim_end_matches("kB").trim().parse::<f64>().unwrap() / 1024.0
     };
     let (peak, bound) =
-        (mib("VmHWM:") - mib("RssFile:") + CODE_MIB, 1.1 * (budget() / MIB) as f64 + 8.0);
+        (mib("VmHWM:") - mib("RssFile:") + CODE_MIB, 1.1 * (budget / MIB) as f64 + 8.0);
     eprintln!("{peak:.1} MiB of {bound:.1}: {test}");
     assert!(peak <= bound);
 }

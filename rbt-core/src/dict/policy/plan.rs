@@ -4,7 +4,7 @@
 //! |---|---|
 //! | 1/4, up to 32 MiB | the root's pending messages; half as much again while those are emptied |
 //! | 1/16 to 1/4 | the root's sample |
-//! | 3/8 | under a scheme, the records that were read most; the root then has half the above |
+//! | 5/16 | under a scheme, the records that were read most; the root then has half the above |
 //! | 1/32 each | the inbox, answers, the fronts |
 //! | the rest | the cache, which also gets what any of these is not using |
 
@@ -92,7 +92,7 @@ impl Plan {
             inbox: (node / 8).min(2 << 20),
             merge: (memory / 64).min(2 << 20),
             small_share: (spare / 32).min(8 << 20),
-            hot_table: node_size.map_or(usize::MAX, |_| 3 * node).min(memory / 8 * 3),
+            hot_table: node_size.map_or(usize::MAX, |_| 3 * node).min(memory / 16 * 5),
             record_limit: (memory / 8).min(MAX_RECORD),
             memory,
         }

@@ -144,6 +144,9 @@ impl Writer {
             self.inbox
                 .push(env.context.layout, Message { key, action: Action::Put { value, raised } });
             self.changes = self.changes.max(Changes::NoGrowth);
+            if self.inbox.weight() >= env.plan.inbox {
+                self.seal()?;
+            }
         }
         if std::mem::replace(&mut self.state.scheme_state, promoter.state) != promoter.state {
             self.changes = self.changes.max(Changes::NoGrowth);
