@@ -3,7 +3,7 @@
 use std::{
     sync::atomic::{AtomicBool, Ordering::Relaxed},
     thread,
-    time::Duration,
+    time::{Duration, Instant},
 };
 
 use anyhow::{Context, Result, anyhow, ensure};
@@ -153,23 +153,26 @@ pub(super) fn readers(job: &Job) -> Result<Rates> {
 /// Gets with and without a hot set. The first pass of each kind is not counted.
 pub(super) fn hot_keys(job: &Job) -> Result<Rates> {
     let (mut tree, mut rates) = (settled(job)?, Rates::new());
-    let skewed: Vec<u32> =
-        zipf(job.count)?.take(job.count as usize).map(|index| index as u32).collect();
     let uniform =
         |pass: u64| (0..job.count / 4).map(move |step| mix(pass << 40 | step) % job.count);
     let mut time = |name: &str, indexes: &mut dyn Iterator<Item = u64>| {
-        let (mut clock, mut gets) = (Clock::start(Duration::MAX), 0);
-        for index in indexes {
-            ensure!(Session::get(&mut tree, &key(index))? == Some(index), "a get is wrong");
-            gets += 1;
+        let (mut spent, mut gets) = (Duration::ZERO, 0);
+        // Drawing is not timed, and all the draws at once would count in the RSS.
+        while let few = Vec::from_iter(indexes.take(4096))
+            && !few.is_empty()
+        {
+            let start = Instant::now();
+            for &index in &few {
+                ensure!(Session::get(&mut tree, &key(index))? == Some(index), "a get is wrong");
+            }
+            (spent, gets) = (spent + start.elapsed(), gets + few.len());
         }
-        clock.tick(gets);
-        rates.insert(name.into(), clock.rate());
+        rates.insert(name.into(), gets as f64 / spent.as_secs_f64() / 1000.0);
         Ok(())
     };
     (0..2).try_for_each(|pass| time("uniform gets", &mut uniform(pass)))?;
-    for half in skewed.chunks(skewed.len().div_ceil(2)) {
-        time("Zipf gets", &mut half.iter().map(|&index| index.into()))?;
-    }
+    let mut skewed = zipf(job.count)?;
+    (0..2)
+        .try_for_each(|_| time("Zipf gets", &mut skewed.by_ref().take(job.count as usize / 2)))?;
     Ok(rates)
 }
