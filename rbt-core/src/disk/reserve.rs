@@ -32,10 +32,14 @@ pub(super) struct Reserve {
     largest_job: u64,
     largest_node: u64,
     unwritten: u64,
+    log: u64,
+    catalog: u64,
     /// Room for some of the longest pieces that commits have written.
     for_tables: u64,
     /// Set while the file cannot grow.
     pub is_tight: bool,
+    /// Set when a piece has found no place, until the next checkpoint. There may be room in all.
+    is_scattered: bool,
     has_grown: bool,
     /// Set while no commit of the caller's can come between jobs.
     is_all_for_jobs: bool,
@@ -50,8 +54,11 @@ impl Reserve {
             largest_job,
             largest_node: 0,
             unwritten: 0,
+            log: 0,
+            catalog: 0,
             for_tables: 16,
             is_tight: false,
+            is_scattered: false,
             has_grown: false,
             is_all_for_jobs: false,
             have_jobs_stalled: false,
@@ -75,7 +82,13 @@ impl Reserve {
 
     /// A table has to be written in one piece, so jobs leave this much at the end of the file.
     fn in_one_piece(&self, wanted: u64) -> u64 {
-        self.for_tables.min(wanted / 2) / if self.is_all_for_jobs { 2 } else { 1 }
+        let for_tables = self.for_tables.min(wanted / 2) / if self.is_all_for_jobs { 2 } else { 1 };
+        for_tables.max(self.for_catalogs(wanted))
+    }
+
+    /// Two take turns there, among the tables of their commits. One of a single block fits any hole.
+    fn for_catalogs(&self, wanted: u64) -> u64 {
+        (6 * self.catalog.saturating_sub(1)).min(wanted / 2)
     }
 
     /// The length that the file should have. Holes serve for the last two needs.
@@ -122,6 +135,14 @@ impl Disk {
     /// A root grows without any block being allocated, so each commit gives the size.
     pub fn note_largest_node(&self, bytes: u64) {
         lock(&self.reserve).largest_node = bytes / self.block_size as u64;
+    }
+
+    /// Where a checkpoint that has been read or written has these two.
+    pub fn note_checkpoint(&self, catalog: &Range<u64>, log: &Range<u64>) {
+        let mut reserve = lock(&self.reserve);
+        [reserve.catalog, reserve.log] =
+            [catalog, log].map(|bytes| self.blocks(bytes).count() as u64);
+        reserve.is_scattered = false;
     }
 
     /// Has the reserve cover what is about to be committed.
@@ -180,7 +201,7 @@ impl Disk {
     /// The most bytes that should be written in one piece. On a full disk they have to fit the holes.
     pub fn longest_piece(&self) -> usize {
         let reserve = lock(&self.reserve);
-        if !reserve.is_tight {
+        if !reserve.is_tight && !reserve.is_scattered {
             return usize::MAX;
         }
         let blocks =
@@ -208,7 +229,9 @@ impl Disk {
             // The search goes on from where it last ended, and may have passed a hole that fits.
             Err(Error::DiskFull { .. }) => {
                 self.space().rewind();
-                self.allocate_next(count, purpose)
+                let blocks = self.allocate_next(count, purpose);
+                lock(&self.reserve).is_scattered |= blocks.is_err();
+                blocks
             }
             other => other,
         }
@@ -250,15 +273,21 @@ impl Disk {
         }
         // Free blocks lie scattered, so a commit needs more of them than it writes.
         let for_commit = reserve.for_unwritten() + wanted / 2;
+        let is_growing = self.is_growing.load(Relaxed);
         let kept = match purpose {
-            _ if self.is_growing.load(Relaxed) => {
-                wanted.max(for_commit + wanted / 4 + reserve.for_node())
+            // The commit will give up the log, which can be most of a small disk.
+            _ if is_growing => {
+                wanted.max(for_commit + wanted / 4 + reserve.for_node()).saturating_sub(reserve.log)
             }
             Purpose::Job if reserve.is_all_for_jobs => reserve.for_unwritten() + wanted / 8,
             Purpose::Job => for_commit,
             _ => 0,
         };
-        let in_one_piece = if purpose == Purpose::Job { reserve.in_one_piece(wanted) } else { 0 };
+        let in_one_piece = match purpose {
+            Purpose::Job => reserve.in_one_piece(wanted),
+            _ if is_growing => reserve.for_catalogs(wanted),
+            _ => 0,
+        };
         // The disk may have room for this much, if not for the whole reserve.
         let least = (end + in_one_piece).max(self.space().taken_count() + kept);
         self.grow(&mut reserve, least)

@@ -205,6 +205,80 @@ fn deletes_beside_a_snapshot_leave_room_to_go_on_under_any_budget() {
     }
 }
 
+/// The log of such batches would take most of the disk, and the holes may be too small for a job.
+#[test]
+fn a_small_disk_takes_records_again_once_it_has_been_emptied() -> Result<()> {
+    for seed in 0..effort("RBT_FULL_DISKS", 60) {
+        let (key_len, value_len, batch) = [(16, 0, 500), (8, 9000, 1)][seed as usize % 2];
+        let [memory, later] =
+            [seed / 2, seed / 4].map(|bit| [256 << 10, 64 << 20][bit as usize % 2]);
+        let capacity = 1_000_000 + 5000 * seed;
+        let mut filled = Case { seed, key_len, value_len, memory, capacity, batch }.fill();
+        filled.case.memory = later;
+        let (gone, batch) = filled.delete_greedily(0, filled.count, batch);
+        assert!(batch > 0, "{:?}: stuck at {gone}", filled.case);
+        let mut tree = filled.open();
+        for index in 0..filled.count / 10 {
+            tree.insert(&noise(index, key_len), &noise(index, value_len))?;
+        }
+        assert!(tree.commit().is_ok(), "{:?}", filled.case);
+        assert_eq!(tree.len()?, filled.count / 10);
+    }
+    Ok(())
+}
+
+#[test]
+fn an_empty_commit_makes_the_room_that_a_snapshot_has_held_up() -> Result<()> {
+    for seed in 0..effort("RBT_FULL_DISKS", 12) {
+        let (memory, capacity) = ([256 << 10, 64 << 20][seed as usize / 2 % 2], 3_000_000);
+        let filled = Case { seed, key_len: 8, value_len: 1000, memory, capacity, batch: 20 }.fill();
+        let mut tree = filled.open();
+        let snapshot = tree.reader().snapshot()?;
+        assert!(filled.delete(&mut tree, 0..filled.count / 4 * 3), "{:?}", filled.case);
+        drop(snapshot);
+        tree.commit()?;
+        for index in 0..filled.count / 10 {
+            tree.insert(&noise(index, 8), &noise(index, 1000))?;
+        }
+        assert!(tree.commit().is_ok(), "{:?}", filled.case);
+    }
+    Ok(())
+}
+
+/// Their catalogue takes dozens of blocks in a row.
+#[test]
+fn many_trees_in_small_blocks_leave_room_for_a_delete() -> Result<()> {
+    for seed in 0..effort("RBT_FULL_DISKS", 24) / 4 {
+        let options = Options::default().memory(256 << 10).block_size(256).threads(1).seed(seed);
+        let disk = FaultyBackend::new();
+        disk.set_capacity(Some(1_000_000));
+        let open = || {
+            let store = Store::open(disk.clone(), options.clone())?;
+            let trees = (0..12).map(|number| store.tree(&format!("{number}")));
+            Ok::<_, Error>((trees.collect::<Result<Vec<Bytes>>>()?, store))
+        };
+        let key = |index: u64| [&(!index).to_be_bytes()[..], &noise(index, 192)].concat();
+        let mut count = 0;
+        for batch in [100, 10, 1] {
+            let (mut trees, store) = open()?;
+            let add = || {
+                for index in count..count + batch {
+                    trees[index as usize % 12].insert(&key(index), &Vec::new())?;
+                }
+                store.commit().map(|()| count += batch)
+            };
+            let refusal = std::iter::repeat_with(add).find_map(Result::err);
+            assert!(matches!(refusal, Some(Error::DiskFull { .. })));
+        }
+        let (mut trees, store) = open()?;
+        for index in 0..count / 16 {
+            trees[index as usize % 12].delete(&key(index))?;
+            assert!(store.commit().is_ok(), "seed {seed}: at {index} of {count}");
+        }
+    }
+    Ok(())
+}
+
 /// Removing it writes what the log holds for every tree.
 #[test]
 fn the_savepoint_of_many_trees_can_be_removed_under_a_larger_budget() -> Result<()> {

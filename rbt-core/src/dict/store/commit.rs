@@ -47,10 +47,14 @@ impl Core {
         let has_edits = trees.iter().any(|(_, writer)| writer.trunk.edits > 0);
         if !is_changed && !state.is_header_stale {
             // What reads and flushes have reshaped is worth keeping, but not worth an upgrade.
-            return match has_edits && state.header.version == VERSION {
-                true => self.checkpoint(state, trees, false, 0),
-                false => Ok(()),
-            };
+            if state.header.version < VERSION {
+                return Ok(());
+            }
+            if has_edits {
+                self.checkpoint(state, trees, false, 0)?;
+            }
+            // A snapshot that kept the jobs from making room may have gone since.
+            return self.catch_up_if_tight(state, trees);
         }
         self.disk.note_largest_node(largest_node(trees));
         self.disk.reserve_for_commit()?;
@@ -169,6 +173,7 @@ impl Core {
         if let Some(log) = new_log {
             state.log_lease = log;
         }
+        disk.note_checkpoint(&state.header.catalog.range(), &state.header.log);
         self.finish_commit(state, trees, true);
         // Only now is there no header left that needs what was freed.
         self.give_space_back(state, trees)
@@ -188,7 +193,10 @@ impl Core {
         }
         // No batch is smaller than one key.
         let longest_key = trunks().map(|trunk| trunk.root.longest_key()).max().unwrap_or(0);
-        self.disk.check_room_for_jobs(added.saturating_sub(longest_key.into()))
+        // However few its deletes, each further tree takes a block for them.
+        let further = trunks().filter(|trunk| trunk.uncommitted_bytes > 0).count() as u64 - 1;
+        let padding = further * self.plan.block_size;
+        self.disk.check_room_for_jobs(added.saturating_sub(longest_key.into()) + padding)
     }
 
     /// Another log, if the present one is too short for such records or in the way, as on a full disk.

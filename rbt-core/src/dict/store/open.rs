@@ -174,6 +174,7 @@ impl Core {
         state.savepoints.iter().for_each(|savepoint| self.disk.space().protect(&savepoint.pin));
         state.catalog_lease = Lease::claim(&self.disk, header.catalog.range());
         state.log_lease = Lease::claim(&self.disk, header.log.clone());
+        self.disk.note_checkpoint(&header.catalog.range(), &header.log);
         self.disk.space().count_anew(!state.savepoints.is_empty());
         self.disk.measure()
     }

@@ -10,7 +10,7 @@ use super::{
     header::{Headers, VERSION},
 };
 use crate::{
-    Result,
+    Error, Result,
     dict::{policy::Goal, version::Place, writer::Writer},
     pool::Task,
 };
@@ -117,7 +117,14 @@ impl Core {
                     return Ok(());
                 }
             }
-            self.checkpoint(state, trees, false, 0)
+            // A read must not fail for want of room. The next commit tries again.
+            match trees.iter_mut().try_for_each(|(_, writer)| writer.trunk.write_out()) {
+                Err(Error::DiskFull { .. }) => {
+                    trees.iter_mut().for_each(|(_, writer)| writer.trunk.account());
+                    Ok(())
+                }
+                written => written.and_then(|()| self.checkpoint(state, trees, false, 0)),
+            }
         })
     }
 

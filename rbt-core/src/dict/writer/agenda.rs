@@ -52,6 +52,7 @@ pub(super) struct Scene<'a> {
     pub crew: &'a Crew,
     pub first_ticket: u64,
     pub is_disk_full: bool,
+    pub failed_tries: u32,
 }
 
 #[derive(Default)]
@@ -73,9 +74,10 @@ impl Scene<'_> {
     fn job(&self, path: Path, goal: Goal, task: Task) -> Job {
         let (env, place, first_ticket) = (self.env.clone(), path.place(), self.first_ticket);
         let disk = &env.context.disk;
-        // A buffer can hold more than a full disk has room to copy. Its runs then go in turns.
+        // A buffer can hold more than a full disk has room to copy. Its runs then go in turns,
+        // and in smaller ones if the room is too scattered for those.
         let part = (task == Task::Empty && !path.node.is_leaf() && disk.is_making_room())
-            .then(|| path.node.with_oldest_runs(disk.room() / 2))
+            .then(|| path.node.with_oldest_runs(disk.room() >> (1 + self.failed_tries)))
             .flatten();
         let (is_partial, node) = (part.is_some(), part.unwrap_or(path.node));
         Job { env, task, goal, place, range: path.range, node, is_partial, first_ticket }

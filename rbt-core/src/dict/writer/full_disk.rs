@@ -6,7 +6,7 @@ use super::trunk::Trunk;
 use crate::{Error, Result, dict::version::Node, run::Run};
 
 /// Each try can read a whole node before it fails, so a disk that is really full gets only a few.
-const JOBS_TRIED: usize = 8;
+const JOBS_TRIED: u32 = 8;
 /// The root describes its runs in memory, so a batch on a full disk can be only so many budgets.
 const BUDGETS_SPILLED: u64 = 8;
 
@@ -62,8 +62,8 @@ impl Trunk {
 
     /// If the first job finds no room, some others are tried, which may make it.
     pub fn work_while_there_is_room(&mut self) -> Result<()> {
-        for _ in 0..JOBS_TRIED {
-            self.stalled = None;
+        for failed_tries in 0..JOBS_TRIED {
+            (self.stalled, self.failed_tries) = (None, failed_tries);
             self.work_while(|_, _| true).and_then(|_| self.quiesce())?;
             if self.edits > 0 || !self.is_stalled() {
                 break;

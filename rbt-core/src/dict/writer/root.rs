@@ -168,9 +168,13 @@ impl Trunk {
             Err(Error::DiskFull { .. }) if !self.disk().is_growing.load(Relaxed) => {
                 let old = self.root.clone();
                 let anew = |work: &mut Work| {
-                    old.try_map_runs(|run| match run.extents().next() {
-                        Some(_) => Ok(run.clone()),
-                        None => work.merge_runs(slice::from_ref(run), false).map(Arc::new),
+                    work.pen = Pen::new(&work.env.context.disk, Purpose::Commit);
+                    old.try_map_runs(|run| {
+                        if run.is_written() {
+                            return Ok(run.clone());
+                        }
+                        run.extents().for_each(|extent| work.pen.drop_extent(extent));
+                        work.merge_runs(slice::from_ref(run), false).map(Arc::new)
                     })
                 };
                 self.root = self.with_work(anew)?.seal();

@@ -47,6 +47,8 @@ pub(crate) struct Trunk {
     agenda: Agenda,
     /// Set when a job has found the disk full. None starts until a commit has freed some space.
     pub(super) stalled: Option<Error>,
+    /// Of the jobs that are to make room, in the present round.
+    pub(super) failed_tries: u32,
     tables: Charge,
     pub(super) unwritten: Unwritten,
 }
@@ -70,6 +72,7 @@ impl Trunk {
             crew,
             agenda: Agenda::default(),
             stalled: None,
+            failed_tries: 0,
         }
     }
 
@@ -228,16 +231,16 @@ impl Trunk {
         }
     }
 
+    fn scene(&mut self, is_disk_full: bool) -> (&mut Agenda, Scene<'_>) {
+        let (first_ticket, failed_tries) = (self.first_ticket, self.failed_tries);
+        let Self { agenda, env, root, crew, .. } = self;
+        (agenda, Scene { env, root, crew, first_ticket, is_disk_full, failed_tries })
+    }
+
     fn next_job(&mut self) -> Result<Option<(Item, Job)>> {
-        let (is_disk_full, before) = (self.disk().is_tight(), self.root.clone());
-        let Self { env, root, crew, first_ticket, .. } = self;
-        let next = self.agenda.next(&mut Scene {
-            env,
-            root,
-            crew,
-            first_ticket: *first_ticket,
-            is_disk_full,
-        });
+        let before = self.root.clone();
+        let (agenda, mut scene) = self.scene(self.disk().is_tight());
+        let next = agenda.next(&mut scene);
         self.edits += u64::from(!Arc::ptr_eq(&before, &self.root));
         next
     }
@@ -273,9 +276,8 @@ impl Trunk {
         for table in applied.rows.iter().filter_map(|(_, node)| node.branch.loaded.as_ref()) {
             table.children.iter().for_each(|child| self.note_size_of(child));
         }
-        let Self { env, root, crew, first_ticket, .. } = self;
-        let scene = Scene { env, root, crew, first_ticket: *first_ticket, is_disk_full: false };
-        self.agenda.follow_up(&path, (goal, task), &applied, &scene)?;
+        let (agenda, scene) = self.scene(false);
+        agenda.follow_up(&path, (goal, task), &applied, &scene)?;
         self.root = balance_root(&self.env, self.root.clone());
         // On a full disk, the jobs that follow must not take the room that the commit needs.
         if self.disk().is_tight() { self.write_out() } else { self.page_out_tables(&path) }
