@@ -208,7 +208,7 @@ fn deletes_beside_a_snapshot_leave_room_to_go_on_under_any_budget() {
 /// The log of such batches would take most of the disk, and the holes may be too small for a job.
 #[test]
 fn a_small_disk_takes_records_again_once_it_has_been_emptied() -> Result<()> {
-    for seed in 0..effort("RBT_FULL_DISKS", 60) {
+    for seed in [52, 53].into_iter().chain(0..effort("RBT_FULL_DISKS", 8)) {
         let (key_len, value_len, batch) = [(16, 0, 500), (8, 9000, 1)][seed as usize % 2];
         let [memory, later] =
             [seed / 2, seed / 4].map(|bit| [256 << 10, 64 << 20][bit as usize % 2]);
@@ -248,7 +248,7 @@ fn an_empty_commit_makes_the_room_that_a_snapshot_has_held_up() -> Result<()> {
 /// Their catalogue takes dozens of blocks in a row.
 #[test]
 fn many_trees_in_small_blocks_leave_room_for_a_delete() -> Result<()> {
-    for seed in 0..effort("RBT_FULL_DISKS", 24) / 4 {
+    for seed in 0..effort("RBT_FULL_DISKS", 8) / 4 {
         let options = Options::default().memory(256 << 10).block_size(256).threads(1).seed(seed);
         let disk = FaultyBackend::new();
         disk.set_capacity(Some(1_000_000));

@@ -54,18 +54,17 @@ fn in_phases(folder: &Path, options: Options, memory: usize) -> Result<()> {
     Ok(())
 }
 
-fn holds_in_phases(options: Options) {
-    // Under a small budget the bound's constant would hide what the allocator wastes.
-    let memory = budget().max(64 * MIB);
+fn holds_in_phases(options: Options, memory: usize) {
     holds_within(memory, |_| Ok(()), |folder| in_phases(folder, options, memory));
 }
 
 #[test]
 fn phases_with_jobs_on_another_thread() {
-    holds_in_phases(Options::default().threads(2));
+    holds_in_phases(Options::default().threads(2), budget());
 }
 
 #[test]
 fn phases_under_a_scheme() {
-    holds_in_phases(Options::default().threads(1).scheme(MoveToFront));
+    // Under a small budget the bound's constant would hide what the allocator wastes.
+    holds_in_phases(Options::default().threads(1).scheme(MoveToFront), budget().max(64 * MIB));
 }
