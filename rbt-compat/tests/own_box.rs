@@ -1,4 +1,4 @@
-//! A program written for release 0.1.0, which had no `Codec` for `Box`, may have its own.
+//! A program written for the first release, which had no `Codec` for `Box`, may have its own.
 
 use rbt_core::{Codec, CodecError, MemoryBackend, Options, Tree};
 

@@ -1,4 +1,4 @@
-//! Stores that release 0.1.0 wrote. Every later release must read them whole and write on.
+//! Stores that the first release wrote. Every later release must read them whole and write on.
 //!
 //! The files cannot be made again, so their histories below must stay as they are.
 #![allow(clippy::unwrap_used)]
@@ -242,7 +242,7 @@ fn a_set_after_many_small_commits() {
 }
 
 #[test]
-#[ignore = "shows how the files were made; it runs only on release 0.1.0"]
+#[ignore = "shows how the files were made; it runs only on the first release"]
 fn write_the_files() {
     deep().write();
     raised().write();

@@ -1,4 +1,4 @@
-//! Borrowed arguments give the bytes of owned ones, and leave inference as it was in release 0.1.0.
+//! Borrowed arguments give the bytes of owned ones, and leave inference as in the first release.
 
 use rand::{SeedableRng, rngs::SmallRng};
 use rbt_core::{EncodeAs, MemoryBackend, Result, Serde, Tree};

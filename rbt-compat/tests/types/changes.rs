@@ -113,7 +113,7 @@ fn retyping_refuses_what_cannot_be_harmless() -> Result<()> {
     Ok(())
 }
 
-/// Release 0.1.0 wrote the file, with `page/n` and `100 * n` under each key `n` below 10.
+/// The first release wrote the file, with `page/n` and `100 * n` under each key `n` below 10.
 #[test]
 fn a_store_of_format_1_is_checked_only_once_it_is_retyped() -> Result<()> {
     let (mut disk, bytes) =

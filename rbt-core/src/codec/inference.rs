@@ -1,9 +1,9 @@
 //! Keeps borrowed arguments out of the way of type inference.
 //!
 //! In `tree.get(&("fig".into(), 7))` the first part could be a `String` or a `&str`, if both fitted.
-//! Programs written for release 0.1.0 count on the `String`. So the implementations for borrowed
-//! parts ask for [`Known`], which fails while the compiler has yet to infer the part. That leaves the
-//! owned one as the only candidate.
+//! Programs written for the first release count on the `String`. So the implementations for
+//! borrowed parts ask for [`Known`], which fails while the compiler has yet to infer the part. That
+//! leaves the owned one as the only candidate.
 //!
 //! It fails because rustc does not put off a projection under `for<'a>`, but compares it as it is.
 //! That is no promise of the language: `-Znext-solver` asks for `String::from("fig")` there. Borrowed

@@ -243,7 +243,7 @@ fn change_the_first_forty(disk: MemoryBackend) -> Result<()> {
     Ok(())
 }
 
-/// The fixture has the first two of these keys, written by release 0.1.0.
+/// The fixture has the first two of these keys, written by the first release.
 #[test]
 fn keys_of_a_great_fixed_width_open_in_both_formats() -> Result<()> {
     type Wide = Tree<[u64; 2100], u64>;

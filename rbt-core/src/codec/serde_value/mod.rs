@@ -28,7 +28,7 @@ use crate::CodecError;
 ///
 /// Some changes are not noticed, and old values are then misread:
 ///
-/// - any, in a tree that release 0.1.0 created, until it is retyped;
+/// - any, in a tree that the first release created, until it is retyped;
 /// - one in what a string or a number means;
 /// - one in a tuple or a map, behind a part that accepts none of the made-up data.
 ///
