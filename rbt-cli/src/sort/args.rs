@@ -1,7 +1,11 @@
 //! The arguments of `rbt sort`. The doc comments here are its help.
 #![allow(rustdoc::broken_intra_doc_links, rustdoc::invalid_html_tags, reason = "plain text")]
 
-use std::{ffi::OsString, num::NonZeroUsize, path::PathBuf};
+use std::{
+    ffi::OsString,
+    num::NonZeroUsize,
+    path::{Path, PathBuf},
+};
 
 use anyhow::{Result, bail, ensure};
 use clap::{ArgAction, Args};
@@ -12,6 +16,7 @@ use crate::args::separator;
 const ORDER: &str = "Order";
 const TUNING: &str = "Tuning";
 
+// The aliases are those abbreviations of GNU's that rbt's own flags would make ambiguous.
 #[derive(Args)]
 #[command(version, display_name = "rbt sort", disable_version_flag = true, infer_long_args = true)]
 pub struct SortArgs {
@@ -22,19 +27,19 @@ pub struct SortArgs {
     #[arg(long, value_name = "FILE", conflicts_with = "files")]
     pub files0_from: Option<PathBuf>,
     /// Write here, which may be an input; it is replaced only on success
-    #[arg(short, long, value_name = "FILE")]
-    pub output: Option<PathBuf>,
+    #[arg(short, long = "output", value_name = "FILE")]
+    outputs: Vec<OsString>,
     /// Of lines with equal keys, keep the first
     #[arg(short, long)]
     pub unique: bool,
     /// Keep lines with equal keys in input order
-    #[arg(short, long)]
+    #[arg(short, long, aliases = ["st", "sta"])]
     pub stable: bool,
     /// Lines end with NUL
     #[arg(short, long)]
     pub zero_terminated: bool,
     /// Merge inputs that are already sorted
-    #[arg(short, long)]
+    #[arg(short, long, alias = "me")]
     pub merge: bool,
     /// Only check the order, and name the first line that is out of it
     #[arg(short = 'c')]
@@ -46,7 +51,7 @@ pub struct SortArgs {
     #[arg(long, value_name = "HOW", num_args = 0..=1, require_equals = true, default_missing_value = "diagnose-first", value_parser = check_word)]
     check: Vec<Check>,
     /// Print help
-    #[arg(long, action = ArgAction::Help)]
+    #[arg(long, alias = "he", action = ArgAction::Help)]
     help: Option<bool>,
     /// Print the version
     #[arg(long, action = ArgAction::Version)]
@@ -62,7 +67,7 @@ pub struct SortArgs {
     #[arg(short = 'b', long, help_heading = ORDER)]
     ignore_leading_blanks: bool,
     /// Compare only blanks, letters and digits
-    #[arg(short, long, help_heading = ORDER)]
+    #[arg(short, long, alias = "di", help_heading = ORDER)]
     dictionary_order: bool,
     /// Compare lower case as upper case
     #[arg(short = 'f', long, help_heading = ORDER)]
@@ -95,24 +100,24 @@ pub struct SortArgs {
     #[arg(long, value_name = "WORD", value_parser = sort_word, help_heading = ORDER)]
     sort: Vec<char>,
     /// Its first 16 bytes fix the order of -R, as --seed does
-    #[arg(long, value_name = "FILE", help_heading = ORDER)]
-    pub random_source: Option<PathBuf>,
+    #[arg(long = "random-source", value_name = "FILE", help_heading = ORDER)]
+    random_sources: Vec<OsString>,
 
     /// Folder for the scratch file [default: TMPDIR, or one that is not in RAM]
-    #[arg(short = 'T', long, value_name = "DIR", help_heading = TUNING)]
+    #[arg(short = 'T', long, alias = "t", value_name = "DIR", help_heading = TUNING)]
     pub temporary_directory: Option<PathBuf>,
     /// The most threads to use [default: one for each core]
     #[arg(long, value_name = "N", help_heading = TUNING)]
     pub parallel: Option<NonZeroUsize>,
     /// Has no effect, as sorting merges nothing
-    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(2..), help_heading = TUNING)]
+    #[arg(long, alias = "ba", value_name = "N", value_parser = clap::value_parser!(u64).range(2..), help_heading = TUNING)]
     batch_size: Option<u64>,
     /// Compress the scratch file with LZ4
-    #[arg(long, value_name = "IGNORED", require_equals = true, help_heading = TUNING)]
-    compress: Option<Option<OsString>>,
+    #[arg(long, value_name = "IGNORED", num_args = 0..=1, require_equals = true, help_heading = TUNING)]
+    compress: Option<Vec<OsString>>,
     /// As --compress; the program is not run
-    #[arg(long, value_name = "PROGRAM", help_heading = TUNING)]
-    compress_program: Option<OsString>,
+    #[arg(long = "compress-program", aliases = ["co", "com", "comp", "compr", "compre", "compres"], value_name = "PROGRAM", help_heading = TUNING)]
+    compress_programs: Vec<OsString>,
     #[arg(long, hide = true)]
     debug: bool,
 }
@@ -153,16 +158,26 @@ fn sort_word(text: &str) -> Result<char, String> {
     abbreviated(text, &words)
 }
 
+fn all_equal(values: impl IntoIterator<Item: PartialEq>) -> bool {
+    let mut values = values.into_iter();
+    values.next().is_none_or(|first| values.all(|value| value == first))
+}
+
 impl SortArgs {
     /// Refuses arguments that contradict one another, or that are not supported.
     pub fn validate(&self) -> Result<()> {
+        let programs = self.compress.iter().flatten().chain(&self.compress_programs);
+        for (flag, what, agree) in [
+            ("-t", "separators", all_equal(&self.separators)),
+            ("-o", "files", all_equal(&self.outputs)),
+            ("--random-source", "files", all_equal(&self.random_sources)),
+            ("--compress-program", "programs", all_equal(programs)),
+        ] {
+            ensure!(agree, "{flag} is given with different {what}; choose one");
+        }
+        ensure!(all_equal(self.checks()), "choose one of -c and -C");
         ensure!(
-            self.separators.iter().all(|&separator| Some(separator) == self.separator()),
-            "-t is given with different separators; choose one"
-        );
-        ensure!(self.checks().all(|check| Some(check) == self.check()), "choose one of -c and -C");
-        ensure!(
-            self.check().is_none() || self.output.is_none(),
+            self.check().is_none() || self.outputs.is_empty(),
             "-c and -C write nothing; leave out -o"
         );
         ensure!(
@@ -183,8 +198,16 @@ impl SortArgs {
         }
     }
 
+    pub fn output(&self) -> Option<&Path> {
+        self.outputs.first().map(Path::new)
+    }
+
+    pub fn random_source(&self) -> Option<&Path> {
+        self.random_sources.first().map(Path::new)
+    }
+
     pub fn compresses(&self) -> bool {
-        self.compress.is_some() || self.compress_program.is_some()
+        self.compress.is_some() || !self.compress_programs.is_empty()
     }
 
     pub fn separator(&self) -> Option<u8> {

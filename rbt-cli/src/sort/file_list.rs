@@ -19,8 +19,8 @@ pub fn read(list: &Path) -> Result<Vec<PathBuf>> {
             let number = paths.len() + 1;
             ensure!(!bytes.is_empty(), "{name}: name {number} is empty");
             ensure!(
-                bytes != b"-" || list != Path::new("-"),
-                "stdin holds the names, so it cannot be one of the inputs"
+                bytes != b"-",
+                "{name}: name {number} is -, but a list cannot name stdin; for a file, write ./-"
             );
             paths.push(path(bytes));
         }

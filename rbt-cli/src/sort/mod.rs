@@ -54,11 +54,11 @@ pub fn run(args: &SortArgs, common: &Common) -> Result<Outcome> {
         let is_sorted = presorted::check(input, &collation, how, args.unique, memory)?;
         return Ok(Outcome { stats: Stats::default(), is_negative: !is_sorted });
     }
-    let mut output = args.output.as_deref().map_or_else(|| Ok(Output::stdout()), Output::create)?;
-    let replaces_input = args.output.as_ref().is_some_and(|output| inputs.includes(output));
+    let mut output = args.output().map_or_else(|| Ok(Output::stdout()), Output::create)?;
+    let replaces_input = args.output().is_some_and(|output| inputs.includes(output));
     // An output that is an input may be written in place, so it has to be read first.
     let stats = if args.merge && !replaces_input && presorted::can_merge(files.len(), memory) {
-        let inputs = inputs.hide_progress_if(args.output.is_none() && stdout_may_be_shown());
+        let inputs = inputs.hide_progress_if(args.output().is_none() && stdout_may_be_shown());
         presorted::merge(inputs.open_each(), &collation, args.unique, memory, &mut output)?;
         Stats::default()
     } else if collation.is_plain() {
@@ -101,7 +101,7 @@ fn sorter_options(args: &SortArgs, common: &Common, memory: usize) -> Options {
 }
 
 fn shuffle_seed(args: &SortArgs, common: &Common) -> Result<u64> {
-    let Some(path) = &args.random_source else {
+    let Some(path) = args.random_source() else {
         return Ok(common.seed.unwrap_or_else(|| RandomState::new().hash_one(())));
     };
     let mut bytes = [0; 16];

@@ -9,6 +9,7 @@ mod memory;
 mod replacing;
 mod shell;
 mod sort;
+mod sort_flags;
 mod sort_orders;
 mod store;
 mod tables;

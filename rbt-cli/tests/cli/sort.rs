@@ -46,7 +46,8 @@ fn bad_conditions_are_named() {
     shell.fails("rbt sort -R --random-source /dev/null", "16 random bytes");
     shell.fails("rbt sort --files0-from /dev/null", "names no input");
     shell.fails(r"printf 'a\0\0' | rbt sort --files0-from -", "name 2 is empty");
-    shell.fails(r"printf -- '-\0' | rbt sort --files0-from -", "stdin holds the names");
+    shell.fails(r"printf -- '-\0' | rbt sort --files0-from -", "cannot name stdin");
+    shell.fails(r"printf 'a\0-\0' >list; rbt sort --files0-from list", "list: name 2 is -");
     shell.fails("rbt sort --files0-from a b", "cannot be used with");
     shell.fails("rbt sort -t ab", "one byte");
     shell.fails(
@@ -102,8 +103,8 @@ fn tuning_flags_and_a_small_budget_change_nothing() {
 #[test]
 fn the_names_of_inputs_come_from_a_file() {
     let shell = Shell::new();
-    shell.ok(r"echo b >$'new\nline'; echo a >$'\xff'; printf 'new\nline\0-\0\xff' >list");
-    assert_eq!(shell.ok("echo c | rbt sort --files0-from=list"), "a\nb\nc\n");
+    shell.ok(r"echo b >$'new\nline'; echo a >$'\xff'; printf 'new\nline\0./-\0\xff' >list");
+    assert_eq!(shell.ok("echo c >-; rbt sort --files0-from=list"), "a\nb\nc\n");
     assert_eq!(shell.ok(r"printf '\xff\0' | rbt sort -m --files0-from=-"), "a\n");
 }
 
