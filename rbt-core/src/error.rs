@@ -1,8 +1,17 @@
 //! The one error type of every rbt crate.
 
-use std::{fmt, io};
+use std::{
+    cell::RefCell,
+    fmt, io,
+    path::{Path, PathBuf},
+};
 
 use crate::Kind;
+
+thread_local! {
+    /// Programs match on `Error::Locked` as it is, so it cannot have a field for this.
+    static LAST_LOCKED: RefCell<Option<PathBuf>> = const { RefCell::new(None) };
+}
 
 /// A result whose error is [`Error`].
 pub type Result<T, E = Error> = std::result::Result<T, E>;
@@ -129,7 +138,8 @@ pub enum Error {
         /// What is wrong with it.
         fault: Fault,
     },
-    /// Another handle has the store open, and one of the two is a writer.
+    /// Another handle has the store open, and one of the two is a writer. Its text names the file
+    /// that the thread was last refused.
     Locked,
     /// The handle is read-only.
     ReadOnly,
@@ -202,6 +212,13 @@ impl Error {
             StorageFull | QuotaExceeded | FileTooLarge => Self::DiskFull { source },
             _ => Self::Io { action: action.into(), source },
         }
+    }
+
+    /// For `rbt-io` alone. Not part of the API.
+    #[doc(hidden)]
+    pub fn locked(path: &Path) -> Self {
+        _ = LAST_LOCKED.try_with(|last| last.replace(Some(path.into())));
+        Self::Locked
     }
 
     pub(crate) fn no_such<'a>(
@@ -300,7 +317,9 @@ impl fmt::Display for Error {
                 write!(f, "damaged {part} at byte {offset}: {fault}; restore it from a backup")
             }
             Self::Locked => {
-                f.write_str("the store is locked by another reader or writer; close that first")
+                f.write_str("the store is locked by another reader or writer; close that first")?;
+                let path = LAST_LOCKED.try_with(|last| last.borrow().clone()).ok().flatten();
+                path.map_or(Ok(()), |path| write!(f, " (last refused: {})", path.display()))
             }
             Self::ReadOnly => f.write_str("the store is open read-only"),
             Self::TooManyAnswers => f.write_str(

@@ -8,7 +8,7 @@ use crate::{
     held::HeldFile,
     os,
     request::{Request, complete},
-    write_back::WriteBack,
+    write_back,
 };
 
 /// Positional reads and writes, one request at a time. It works everywhere.
@@ -17,7 +17,6 @@ pub struct FileBackend {
     pub(crate) file: Arc<HeldFile>,
     alignment: usize,
     is_read_only: bool,
-    write_back: WriteBack,
 }
 
 impl FileBackend {
@@ -34,12 +33,12 @@ impl FileBackend {
         if !is_read_only && os::is_appending(&file)? {
             return Err(crate::request::appending());
         }
-        Ok(Self {
-            alignment: os::alignment(&file)?,
-            is_read_only,
-            file,
-            write_back: WriteBack::default(),
-        })
+        Ok(Self { alignment: os::alignment(&file)?, is_read_only, file })
+    }
+
+    /// Another backend over the same open file.
+    pub(crate) fn twin(&self) -> Self {
+        Self { file: self.file.clone(), ..*self }
     }
 
     pub(crate) fn is_aligned(&self, offset: u64, slices: &[&mut [u8]]) -> bool {
@@ -124,6 +123,10 @@ impl ReadAt for FileBackend {
     fn read_shared(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
         self.run(Direction::Read, offset, &mut [buffer])
     }
+
+    fn start_write_back(&self) {
+        write_back::start(&self.file);
+    }
 }
 
 impl IoBackend for FileBackend {
@@ -145,9 +148,7 @@ impl IoBackend for FileBackend {
 
     fn write_at(&mut self, offset: u64, bytes: &[u8]) -> io::Result<()> {
         if self.alignment == 1 {
-            os::write_all_at(&self.file, offset, bytes)?;
-            self.write_back.after_write(&self.file, bytes.len());
-            return Ok(());
+            return os::write_all_at(&self.file, offset, bytes);
         }
         let mut batch = Batch::new(Direction::Write);
         let aligned = batch.add(offset, bytes.len());
@@ -156,7 +157,6 @@ impl IoBackend for FileBackend {
     }
 
     fn sync(&mut self) -> io::Result<()> {
-        self.write_back.after_sync();
         self.file.sync()
     }
 
@@ -173,8 +173,6 @@ impl IoBackend for FileBackend {
     }
 
     fn reserve(&mut self, offset: u64, len: u64) -> io::Result<()> {
-        // Only a store reserves space.
-        self.write_back.is_on = true;
         let size = self.size()?;
         match os::reserve(&self.file, offset..offset + len) {
             Err(error) if error.kind() == io::ErrorKind::Unsupported => {
@@ -188,7 +186,7 @@ impl IoBackend for FileBackend {
 
     fn shared_reader(&mut self) -> Option<Arc<dyn ReadAt>> {
         // Elsewhere a read moves the file's position, which writes rely on.
-        cfg!(unix).then(|| Arc::new(Self { file: self.file.clone(), ..*self }) as _)
+        cfg!(unix).then(|| Arc::new(self.twin()) as _)
     }
 
     fn submit(&mut self, mut batch: Batch) -> Progress {

@@ -106,7 +106,7 @@ impl OpenOptions {
     pub(crate) fn take_lock(self, file: &File, path: &Path) -> Result<()> {
         match if self.is_read_only { file.try_lock_shared() } else { file.try_lock() } {
             Ok(()) => Ok(()),
-            Err(TryLockError::WouldBlock) => Err(Error::Locked),
+            Err(TryLockError::WouldBlock) => Err(Error::locked(path)),
             Err(TryLockError::Error(error)) => Err(opening(path, error)),
         }
     }

@@ -162,3 +162,30 @@ fn the_file_backend_conforms_on_every_system() {
     rbt_io::conformance::check(rbt_io::open(&path, Backend::File).unwrap()).unwrap();
     assert!(OpenOptions::default().read_only(true).open(&path).unwrap().is_read_only());
 }
+
+#[test]
+fn a_scan_that_is_left_lying_does_not_keep_the_file() {
+    for (backend, rows) in backends().flat_map(|one| [0, 30_000, 200_001].map(|rows| (one, rows))) {
+        let (_folder, path) = place();
+        let mut tree = over(rbt_io::open(&path, backend).unwrap()).unwrap();
+        (0..200_000u64).for_each(|at| tree.insert(&at.reverse_bits(), &at).unwrap());
+        tree.commit().unwrap();
+        let snapshot = tree.reader().snapshot().unwrap();
+        let mut scans = [tree.iter(), snapshot.iter()];
+        for scan in &mut scans {
+            assert_eq!(scan.take(rows).count(), rows.min(200_000));
+        }
+        drop((tree, snapshot));
+        rbt_io::open(&path, backend).unwrap();
+    }
+}
+
+#[test]
+fn a_refusal_names_the_locked_file() {
+    for (_folder, path) in [place(), place()] {
+        let _tree = open(&path).unwrap();
+        let error = open(&path).unwrap_err();
+        assert!(matches!(error, Error::Locked));
+        assert!(error.to_string().contains(path.to_str().unwrap()), "{error}");
+    }
+}

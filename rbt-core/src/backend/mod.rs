@@ -89,6 +89,10 @@ pub trait IoBackend: Send {
 pub trait ReadAt: Send + Sync {
     /// As [`IoBackend::read_at`].
     fn read_shared(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()>;
+
+    /// A hint to start moving finished writes to the device, so that the next sync has less to do.
+    /// It is here because it may block.
+    fn start_write_back(&self) {}
 }
 
 impl<B: IoBackend + ?Sized> IoBackend for Box<B> {

@@ -142,12 +142,12 @@ impl Disk {
 
     /// Writes whole blocks. It waits, so no write is ever in flight while another thread syncs.
     pub fn write_at(&self, offset: u64, bytes: &[u8]) -> Result<()> {
-        if !self.device.wants_alignment {
-            return self.device.write_at(offset, bytes);
+        if self.device.wants_alignment {
+            let mut batch = crate::Batch::new(Direction::Write);
+            batch.add(offset, bytes.len()).copy_from_slice(bytes);
+            return self.device.run(batch).1;
         }
-        let mut batch = crate::Batch::new(Direction::Write);
-        batch.add(offset, bytes.len()).copy_from_slice(bytes);
-        self.device.run(batch).1
+        self.device.write_at(offset, bytes).map(|()| self.device.write_back_if_due())
     }
 
     /// Says that the present versions no longer refer to these bytes.

@@ -4,7 +4,7 @@ use std::{
     io,
     ops::Range,
     sync::{
-        Arc, Mutex, MutexGuard,
+        Arc, Mutex, MutexGuard, Weak,
         atomic::{AtomicBool, AtomicU64, Ordering::Relaxed},
     },
 };
@@ -12,6 +12,9 @@ use std::{
 use crate::{
     Batch, Direction, Error, Fault, IoBackend, Part, Progress, ReadAt, Result, Stats, sync::lock,
 };
+
+/// More unsynced bytes would pile up in the page cache, for a commit to wait for all at once.
+const WRITE_BACK_STEP: u64 = 16 << 20;
 
 #[derive(Clone)]
 pub(crate) struct Device {
@@ -32,6 +35,8 @@ struct Shared {
     read: Counter,
     written: Counter,
     syncs: AtomicU64,
+    /// The count of bytes written, as of the last sync or write-back.
+    written_back: AtomicU64,
     has_failed_to_sync: AtomicBool,
 }
 
@@ -64,6 +69,7 @@ impl Device {
                 read: Counter::default(),
                 written: Counter::default(),
                 syncs: AtomicU64::new(0),
+                written_back: AtomicU64::new(0),
                 has_failed_to_sync: AtomicBool::new(false),
             }),
         }
@@ -94,6 +100,7 @@ impl Device {
     /// success to the next caller, who can be on another thread.
     pub fn sync(&self) -> Result<()> {
         self.shared.syncs.fetch_add(1, Relaxed);
+        self.shared.written_back.store(self.shared.written.bytes.load(Relaxed), Relaxed);
         let (mut backend, has_failed) = (self.backend(), &self.shared.has_failed_to_sync);
         let synced = match has_failed.load(Relaxed) {
             true => Err(io::Error::other("an earlier sync has failed")),
@@ -116,7 +123,22 @@ impl Device {
         self.backend().write_at(offset, bytes).map_err(|error| Error::io("write", error))
     }
 
+    /// Comes after writes that will be synced.
+    pub fn write_back_if_due(&self) {
+        let Shared { reader, written, written_back, .. } = &*self.shared;
+        let now = written.bytes.load(Relaxed);
+        let advance = |then: u64| (now >= then + WRITE_BACK_STEP).then_some(now);
+        if written_back.fetch_update(Relaxed, Relaxed, advance).is_ok() {
+            reader.iter().for_each(|reader| reader.start_write_back());
+        }
+    }
+
+    /// Only reads, and the writes of a file that is never synced, may be left in flight.
     pub fn submit(&self, batch: Batch) -> Progress {
+        self.submit_to(&mut **self.backend(), batch)
+    }
+
+    fn submit_to(&self, backend: &mut dyn IoBackend, batch: Batch) -> Progress {
         if batch.requests() == 0 {
             return Progress::Done(batch, Ok(()));
         }
@@ -125,23 +147,17 @@ impl Device {
             Direction::Write => &self.shared.written,
         };
         counter.add(batch.requests(), batch.bytes());
-        self.backend().submit(batch)
+        backend.submit(batch)
     }
 
     pub fn finish(&self, progress: Progress) -> (Batch, Result<()>) {
-        let (batch, result) = match progress {
-            Progress::Done(batch, result) => (batch, result),
-            Progress::InFlight(number) => self.backend().wait(number),
-        };
-        let result = result.map_err(|error| match batch.direction() {
-            Direction::Read => read_error(batch.last_offset(), error),
-            Direction::Write => Error::io("write", error),
-        });
-        (batch, result)
+        outcome(progress, |number| self.backend().wait(number))
     }
 
+    /// Submits and waits under one lock, so that no sync comes between.
     pub fn run(&self, batch: Batch) -> (Batch, Result<()>) {
-        self.finish(self.submit(batch))
+        let mut backend = self.backend();
+        outcome(self.submit_to(&mut **backend, batch), |number| backend.wait(number))
     }
 
     pub fn stats(&self) -> Stats {
@@ -160,28 +176,45 @@ impl Device {
 
 /// A batch of reads on its way. Dropping it waits, as the backend keeps a batch until then.
 pub(crate) struct ReadAhead {
-    device: Device,
+    /// A scan that is left lying must not keep the file open.
+    device: Weak<Shared>,
     progress: Option<Progress>,
 }
 
 impl ReadAhead {
     pub fn start(device: &Device, batch: Batch) -> Self {
-        Self { progress: Some(device.submit(batch)), device: device.clone() }
+        Self { progress: Some(device.submit(batch)), device: Arc::downgrade(&device.shared) }
     }
 
     pub fn finish(mut self) -> Result<Batch> {
-        let finished = self.progress.take().map(|progress| self.device.finish(progress));
-        finished.map_or_else(
-            || Ok(Batch::new(Direction::Read)),
-            |(batch, result)| result.map(|()| batch),
-        )
+        self.wait().map_or(Err(Error::Poisoned), |(batch, result)| result.map(|()| batch))
+    }
+
+    fn wait(&mut self) -> Option<(Batch, Result<()>)> {
+        let device = self.device.upgrade()?;
+        Some(outcome(self.progress.take()?, |number| lock(&device.backend).wait(number)))
     }
 }
 
 impl Drop for ReadAhead {
     fn drop(&mut self) {
-        self.progress.take().map(|progress| self.device.finish(progress));
+        self.wait();
     }
+}
+
+fn outcome(
+    progress: Progress,
+    wait: impl FnOnce(u64) -> (Batch, io::Result<()>),
+) -> (Batch, Result<()>) {
+    let (batch, result) = match progress {
+        Progress::Done(batch, result) => (batch, result),
+        Progress::InFlight(number) => wait(number),
+    };
+    let result = result.map_err(|error| match batch.direction() {
+        Direction::Read => read_error(batch.last_offset(), error),
+        Direction::Write => Error::io("write", error),
+    });
+    (batch, result)
 }
 
 fn read_error(offset: u64, error: io::Error) -> Error {
@@ -194,13 +227,18 @@ fn read_error(offset: u64, error: io::Error) -> Error {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::sync::explored;
 
-    /// Reports a lost write once, as Linux does.
-    struct FailsOnce(bool);
+    /// Keeps a batch in flight until it is waited for, and reports a lost write once, as Linux does.
+    #[derive(Default)]
+    struct Strict {
+        in_flight: Option<Batch>,
+        has_lost_a_write: bool,
+    }
 
-    impl IoBackend for FailsOnce {
+    impl IoBackend for Strict {
         fn name(&self) -> &str {
-            "fails once"
+            "strict"
         }
 
         fn size(&mut self) -> io::Result<u64> {
@@ -220,18 +258,40 @@ mod tests {
         }
 
         fn sync(&mut self) -> io::Result<()> {
-            if std::mem::replace(&mut self.0, true) {
-                Ok(())
-            } else {
-                Err(io::ErrorKind::Other.into())
-            }
+            let fails = std::mem::take(&mut self.has_lost_a_write) || self.in_flight.is_some();
+            if fails { Err(io::ErrorKind::Other.into()) } else { Ok(()) }
+        }
+
+        fn submit(&mut self, batch: Batch) -> Progress {
+            self.in_flight = Some(batch);
+            Progress::InFlight(0)
+        }
+
+        fn wait(&mut self, _: u64) -> (Batch, io::Result<()>) {
+            (self.in_flight.take().unwrap(), Ok(()))
         }
     }
 
     #[test]
     fn a_commit_cannot_miss_the_failure_of_a_sync_on_another_thread() {
-        let device = Device::new(Box::new(FailsOnce(false)));
+        let device = Device::new(Box::new(Strict { has_lost_a_write: true, in_flight: None }));
         assert!(device.clone().sync().is_err());
         assert!(matches!(device.sync(), Err(Error::Io { .. })));
+    }
+
+    #[test]
+    fn no_schedule_has_a_sync_while_a_write_is_in_flight() {
+        let write_beside_a_sync = || {
+            let (device, mut batch) =
+                (Device::new(Box::new(Strict::default())), Batch::new(Direction::Write));
+            batch.add(0, 512);
+            let other = device.clone();
+            let writer = shuttle::thread::spawn(move || other.run(batch).1.unwrap());
+            device.sync().unwrap();
+            writer.join().unwrap();
+        };
+        explored::IS_ON.set(true);
+        shuttle::check_random(write_beside_a_sync, 200);
+        explored::IS_ON.set(false);
     }
 }

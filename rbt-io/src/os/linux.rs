@@ -51,6 +51,15 @@ pub(crate) fn is_appending(file: &File) -> io::Result<bool> {
     Ok(fs::fcntl_getfl(file)?.contains(OFlags::APPEND))
 }
 
+#[cfg(has_mmap)]
+pub(crate) fn stop_appending(file: &File) -> io::Result<()> {
+    let flags = fs::fcntl_getfl(file)?;
+    if flags.contains(OFlags::APPEND) {
+        fs::fcntl_setfl(file, flags - OFlags::APPEND)?;
+    }
+    Ok(())
+}
+
 pub(crate) fn make_direct(file: &File) -> io::Result<()> {
     fs::fcntl_setfl(file, fs::fcntl_getfl(file)? | OFlags::DIRECT).map_err(|errno| {
         let reason = format!("the file system refuses O_DIRECT ({errno}); turn direct I/O off");

@@ -59,7 +59,7 @@ impl<K: Codec, V: Codec> Iterator for Answers<'_, K, V> {
 
     #[inline]
     fn next(&mut self) -> Option<Self::Item> {
-        let item = self.handle.as_mut()?.lend(Self::take_one).transpose();
+        let item = self.handle.as_mut()?.seat.lend(Self::take_one).transpose();
         if matches!(item, Some(Err(_))) {
             self.handle = None;
         }

@@ -2,7 +2,7 @@
 
 use std::{fmt, iter::FusedIterator, marker::PhantomData, sync::Arc};
 
-use super::{handle::Handle, keys::layout_of};
+use super::{handle::Seat, keys::layout_of};
 use crate::{
     Codec, Error, Result,
     codec::{decode_entry, decode_entry_over},
@@ -16,14 +16,15 @@ use crate::{
 };
 
 /// Entries in key order, from either end. It ends after an error.
-// It must not implement `Drop`, or the tree would stay borrowed to the end of its scope.
+// It must not implement `Drop`, or the tree would stay borrowed to the end of its scope. So it may
+// outlive the tree, and owns nothing that keeps the file open.
 #[must_use = "iterators are lazy"]
 pub struct Entries<'a, K, V> {
     /// From the front and from the back, once they have begun.
     scans: [Option<Box<Scan>>; 2],
-    source: Option<Source>,
+    source: Option<Source<'a>>,
     /// The writer to tell of gaps, and its count of rollbacks when the scan began.
-    owner: Option<(&'a mut Handle, u64)>,
+    owner: Option<(&'a mut Seat, u64)>,
     /// The key given last, if it has an alias.
     long_key: Vec<u8>,
     has_ended: bool,
@@ -32,15 +33,15 @@ pub struct Entries<'a, K, V> {
 }
 
 /// The keys in a range of a version that are drawn at or above a priority.
-pub(super) struct Source {
-    pub env: Arc<Env>,
+pub(super) struct Source<'a> {
+    pub env: &'a Env,
     pub version: (Arc<Node>, Pin),
     pub range: KeyRange,
     pub lowest_priority: u64,
 }
 
 impl<'a, K: Codec, V: Codec> Entries<'a, K, V> {
-    pub(super) fn new(source: Result<Source>, owner: Option<(&'a mut Handle, u64)>) -> Self {
+    pub(super) fn new(source: Result<Source<'a>>, owner: Option<(&'a mut Seat, u64)>) -> Self {
         let (source, error) =
             source.map_or_else(|error| (None, Some(error)), |source| (Some(source), None));
         Self {
@@ -106,7 +107,7 @@ impl<'a, K: Codec, V: Codec> Entries<'a, K, V> {
         let (scan, other) = if is_reverse { (back, front) } else { (front, back) };
         self.has_ended = true;
         let scan = match scan {
-            Some(scan) => scan.step(&source.env).map(|()| scan)?,
+            Some(scan) => scan.step(source.env).map(|()| scan)?,
             None => scan.insert(begin(source, is_reverse, &mut self.owner)?),
         };
         let layout = layout_of::<K, V>(source.env.context.layout);
@@ -117,10 +118,10 @@ impl<'a, K: Codec, V: Codec> Entries<'a, K, V> {
         let is_new = |(key, _): &(&[u8], &[u8])| {
             met.is_none_or(|met| if is_reverse { *key > met } else { *key < met })
         };
-        let Some((key, value)) = scan.record(&source.env, layout)?.filter(is_new) else {
+        let Some((key, value)) = scan.record(source.env, layout)?.filter(is_new) else {
             return Ok(None);
         };
-        let keys = LongKeys { env: &source.env, root: &source.version.0 };
+        let keys = LongKeys { env: source.env, root: &source.version.0 };
         let key = if layout.key.0.is_some() { key } else { keys.whole(key, &mut self.long_key)? };
         self.has_ended = false;
         Ok(Some((key, value)))
@@ -140,7 +141,7 @@ impl<'a, K: Codec, V: Codec> Entries<'a, K, V> {
 fn begin(
     source: &Source,
     is_reverse: bool,
-    owner: &mut Option<(&mut Handle, u64)>,
+    owner: &mut Option<(&mut Seat, u64)>,
 ) -> Result<Box<Scan>> {
     let mut scan = Scan::new(
         source.version.0.clone(),
@@ -148,11 +149,11 @@ fn begin(
         is_reverse,
         source.lowest_priority,
     );
-    scan.step(&source.env)?;
-    if let Some((handle, rollbacks)) = owner
+    scan.step(source.env)?;
+    if let Some((seat, rollbacks)) = owner
         && let Some(gap) = scan.gap_in(&source.range)
     {
-        handle.lend(|writer| (writer.rollbacks == *rollbacks).then(|| writer.add_gap(gap)));
+        seat.lend(|writer| (writer.rollbacks == *rollbacks).then(|| writer.add_gap(gap)));
     }
     Ok(scan.into())
 }

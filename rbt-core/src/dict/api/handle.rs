@@ -15,17 +15,31 @@ use crate::{
 
 pub(super) struct Handle {
     /// Before the store, so that its jobs have ended when that closes.
-    seat: Seat,
+    pub seat: Seat,
     pub env: Arc<Env>,
     pub core: Arc<Core>,
     pub about: About,
 }
 
-enum Seat {
+pub(super) enum Seat {
     /// Nobody else can reach the tree, so a call takes no lock.
     Own(Box<Writer>),
     /// A commit of the store, or a tree that needs memory, may reach it from any thread.
     Shared(Arc<Mutex<Writer>>),
+}
+
+impl Seat {
+    #[inline(always)]
+    pub fn lend<T>(&mut self, call: impl FnOnce(&mut Writer) -> T) -> T {
+        let mut guard;
+        call(match self {
+            Self::Own(writer) => writer,
+            Self::Shared(shared) => {
+                guard = lock(shared);
+                &mut guard
+            }
+        })
+    }
 }
 
 impl Handle {
@@ -52,19 +66,7 @@ impl Handle {
             self.attend()?;
         }
         check_usable(&self.env.context.disk)?;
-        self.lend(call)
-    }
-
-    #[inline(always)]
-    pub fn lend<T>(&mut self, call: impl FnOnce(&mut Writer) -> T) -> T {
-        let mut guard;
-        call(match &mut self.seat {
-            Seat::Own(writer) => writer,
-            Seat::Shared(shared) => {
-                guard = lock(shared);
-                &mut guard
-            }
-        })
+        self.seat.lend(call)
     }
 
     pub fn look<T>(&self, call: impl FnOnce(&Writer) -> T) -> T {
@@ -82,7 +84,7 @@ impl Handle {
     #[cold]
     #[inline(never)]
     fn attend(&mut self) -> Result<()> {
-        if self.lend(|writer| writer.attend().map(|()| writer.wants_checkpoint()))? {
+        if self.seat.lend(|writer| writer.attend().map(|()| writer.wants_checkpoint()))? {
             let bell = self.env.waste.bell.clone();
             self.with_store(|core, own| core.keep_edits(own, bell))?;
         }
@@ -103,6 +105,6 @@ impl Handle {
 
 impl Drop for Handle {
     fn drop(&mut self) {
-        self.lend(Writer::release);
+        self.seat.lend(Writer::release);
     }
 }

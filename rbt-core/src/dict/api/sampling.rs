@@ -20,15 +20,15 @@ impl<K: Key, V: Codec> Tree<K, V> {
     /// They are those with the highest drawn priorities, so the same contents and seed give the
     /// same sample. It needs no I/O while the root holds that many.
     pub fn sample(&mut self, count: u64) -> Entries<'_, K, V> {
-        let env = self.handle.env.clone();
-        let source =
-            self.handle.with(|writer| writer.version_to_sample(count)).and_then(|version| {
-                let (range, lowest_priority) = match count {
-                    0 => (KeyRange::EMPTY, 0),
-                    _ => (KeyRange::default(), priority_of_rank(&env, &version.0, count)?),
-                };
-                Ok(Source { env, version, range, lowest_priority })
-            });
+        let version = self.handle.with(|writer| writer.version_to_sample(count));
+        let env = &*self.handle.env;
+        let source = version.and_then(|version| {
+            let (range, lowest_priority) = match count {
+                0 => (KeyRange::EMPTY, 0),
+                _ => (KeyRange::default(), priority_of_rank(env, &version.0, count)?),
+            };
+            Ok(Source { env, version, range, lowest_priority })
+        });
         Entries::new(source, None)
     }
 

@@ -166,7 +166,7 @@ impl<K: Key, V: Codec> Snapshot<K, V> {
 
     pub(super) fn entries(&self, range: Result<KeyRange>) -> Entries<'_, K, V> {
         self.env.context.disk.cache.note_reader();
-        let (env, version) = (self.env.clone(), (self.root.clone(), self.commit.pin.clone()));
+        let (env, version) = (&*self.env, (self.root.clone(), self.commit.pin.clone()));
         let range = range.and_then(|range| self.long_keys().range(range));
         Entries::new(range.map(|range| Source { env, version, range, lowest_priority: 0 }), None)
     }

@@ -292,14 +292,15 @@ impl<K: Key, V: Codec> Tree<K, V> {
     }
 
     pub(super) fn entries(&mut self, range: Result<KeyRange>) -> Entries<'_, K, V> {
-        let (env, mut rollbacks) = (self.handle.env.clone(), 0);
-        let source = self.handle.with(|writer| {
-            rollbacks = writer.rollbacks;
+        let begun = self.handle.with(|writer| {
             let (range, version) = (range?, writer.version()?);
-            let range = writer.trim(LongKeys { env: &env, root: &version.0 }.range(range)?);
-            Ok(Source { env, range, version, lowest_priority: 0 })
+            let range = LongKeys { env: writer.env(), root: &version.0 }.range(range)?;
+            Ok((writer.trim(range), version, writer.rollbacks))
         });
-        Entries::new(source, Some((&mut self.handle, rollbacks)))
+        let Handle { env, seat, .. } = &mut self.handle;
+        let owner = begun.as_ref().ok().map(|&(_, _, rollbacks)| (seat, rollbacks));
+        let source = |(range, version, _)| Source { env, range, version, lowest_priority: 0 };
+        Entries::new(begun.map(source), owner)
     }
 
     /// All the entries, in order.

@@ -151,7 +151,9 @@ impl Plan {
     /// How to write a run of the kinds of messages in `input`.
     pub fn style(&self, context: &Context, input: Tally, is_in_root: bool) -> Style {
         // A root that was written under a larger budget may not fit this one.
-        let is_held = is_in_root && input.bytes <= 3 * self.root_limit();
+        // A reader has nowhere else to put its log, which is short.
+        let fits = input.bytes <= 3 * self.root_limit() || context.disk.device.is_read_only;
+        let is_held = is_in_root && fits;
         let is_long = input.put_bytes >= LONG_KEY as u64 * input.writes().max(1);
         let for_a_job = context.disk.ledger.shared_out(self.node as usize / 8) as u64;
         let segment = if is_held {
