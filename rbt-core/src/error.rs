@@ -106,6 +106,17 @@ pub enum Error {
         /// The name of the operator that was given.
         requested: Option<String>,
     },
+    /// A merge operator has failed or panicked on the values of a key, or has made a value of
+    /// about 4 GiB. Deleting the key is always possible; see [`merge`](crate::merge).
+    #[non_exhaustive]
+    MergeFailed {
+        /// The tree's name.
+        tree: String,
+        /// The key as encoded. Of one over 16 KiB, only that much is its own.
+        key: Vec<u8>,
+        /// What the operator said.
+        reason: String,
+    },
     /// The store has no tree, queue or savepoint of this name. Nothing was changed.
     #[non_exhaustive]
     NoSuchName {
@@ -295,6 +306,13 @@ impl fmt::Display for Error {
                     }
                 }
             }
+            Self::MergeFailed { tree, key, reason } => write!(
+                f,
+                "cannot merge the values of the key {} in the tree {}: {reason}; \
+                 delete that key, or mend the operator",
+                KeyText(key),
+                Name(tree)
+            ),
             Self::NoSuchName { what, name, known } => {
                 write!(f, "the store has no {what} {}", Name(name))?;
                 for (index, name) in known.iter().take(20).enumerate() {
@@ -342,6 +360,23 @@ impl fmt::Display for Name<'_> {
         } else {
             write!(f, "named `{}`", self.0)
         }
+    }
+}
+
+/// The start of an encoded key: as text if it is such, and else in hexadecimal.
+struct KeyText<'a>(&'a [u8]);
+
+impl fmt::Display for KeyText<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        const SHOWN: usize = 100;
+        match str::from_utf8(self.0).ok().filter(|text| !text.contains(char::is_control)) {
+            Some(text) => write!(f, "`{text:.SHOWN$}`")?,
+            None => {
+                f.write_str("0x")?;
+                self.0.iter().take(SHOWN).try_for_each(|byte| write!(f, "{byte:02x}"))?;
+            }
+        }
+        if self.0.len() > SHOWN { write!(f, " ({} bytes)", self.0.len()) } else { Ok(()) }
     }
 }
 

@@ -4,7 +4,10 @@
 use std::sync::Arc;
 
 use super::Merge;
-use crate::{Codec, CodecError, Encoded, Key, message::Combine};
+use crate::{
+    Codec, CodecError, Encoded, Key,
+    message::{Combine, Refusal},
+};
 
 /// Adds numbers. Integers wrap around; floats round, so their sum depends a little on the order.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -49,8 +52,8 @@ impl Combine for Ready {
         self.0
     }
 
-    fn combine(&self, older: &[u8], newer: &[u8], out: &mut Vec<u8>) -> Result<(), CodecError> {
-        self.1(older, newer, out)
+    fn combine(&self, older: &[u8], newer: &[u8], out: &mut Vec<u8>) -> Result<(), Refusal> {
+        Ok(self.1(older, newer, out)?)
     }
 }
 

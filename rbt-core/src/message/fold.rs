@@ -7,29 +7,34 @@
 //! | delete | merge | a put of the operand |
 //! | put, delete | search | the older; the search is answered |
 //! | merge | search | the older; the search goes on ahead of it, and carries its operand |
+//!
+//! Operands are combined only once a search or the result needs them, so never after a put or a
+//! delete has killed them.
 
 use std::{borrow::Cow, mem};
 
-use super::{Action, Message};
-use crate::{CodecError, Fault, Part, Result, store::Span};
+use super::{Action, Message, Operator};
+use crate::{Result, store::Span};
 
 /// A larger buffer is not kept for the next value, as no part of the budget stands for it.
 pub(crate) const LARGEST_SPARE: usize = 64 << 10;
-
-/// A merge operator, on encoded values.
-pub(crate) trait Combine: Send + Sync {
-    fn name(&self) -> &str;
-
-    /// Appends `newer` merged into `older`.
-    fn combine(&self, older: &[u8], newer: &[u8], out: &mut Vec<u8>) -> Result<(), CodecError>;
-}
+/// Values up to this length take in each operand at once.
+const SHORT_VALUE: usize = 64;
 
 /// What folding needs from outside, and what it leaves behind.
 pub(crate) trait Effects {
     fn read_large(&mut self, span: Span) -> Result<Vec<u8>>;
 
+    /// Comes once for each message but the oldest.
+    fn meet(&mut self, _newer: Action) {}
+
     /// The only message that referred to this value has gone.
     fn drop_large(&mut self, _span: Span) {}
+
+    /// Whether anybody waits for the answer to a search.
+    fn is_awaited(&self, _ticket: u64) -> bool {
+        true
+    }
 
     fn answer(&mut self, _ticket: u64, _key: &[u8], _value: Option<&[u8]>) {}
 
@@ -48,6 +53,9 @@ enum Standing<'a> {
 #[derive(Default)]
 pub(crate) struct Fold {
     value: Vec<u8>,
+    /// While operands are combined: the older parts, each over twice as long as the next. So a byte
+    /// of a growing value is copied a logarithmic number of times.
+    parts: Vec<Vec<u8>>,
     spare: Vec<u8>,
 }
 
@@ -72,63 +80,167 @@ impl Fold {
     #[inline]
     pub fn key<'a>(
         &'a mut self,
-        operator: Option<&dyn Combine>,
+        operator: &Operator,
         oldest: Message<'a>,
-        newer: impl Iterator<Item = Action<'a>>,
+        mut newer: impl Iterator<Item = Action<'a>> + Clone,
         effects: &mut impl Effects,
     ) -> Result<Action<'a>> {
-        let mut standing = Standing::Given(oldest.action);
-        for next in newer {
-            let old = standing.action(&self.value);
-            if let Some(span) = old.large().filter(|_| next.is_final()) {
-                effects.drop_large(span);
-            }
+        let (key, mut standing) = (oldest.key, Standing::Given(oldest.action));
+        // So many merges from that point on are not in `standing` yet.
+        let (mut point, mut merges) = (newer.clone(), 0);
+        while let Some(next) = newer.next() {
+            effects.meet(next);
             standing = match next {
-                Action::Put { value, raised } => {
-                    Standing::Given(Action::Put { value, raised: raised.max(old.raised()) })
-                }
-                Action::Large(_) | Action::Delete => Standing::Given(next),
                 Action::Merge { .. } | Action::LargeMerge(_) => {
-                    let Some(value) = value_of(old, effects)? else {
-                        standing = Standing::Given(next.at_home());
-                        continue;
-                    };
-                    let operand = value_of(next, effects)?.unwrap_or_default();
-                    combine(operator, &value, &operand, &mut self.spare)?;
-                    [old, next]
-                        .into_iter()
-                        .filter_map(Action::large)
-                        .for_each(|span| effects.drop_large(span));
-                    let raised = old.is_put().then(|| old.raised());
-                    mem::swap(&mut self.value, &mut self.spare);
-                    if self.spare.capacity() > LARGEST_SPARE {
-                        self.spare = Vec::new();
-                    }
-                    raised
-                        .map_or(Standing::CombinedMerge, |raised| Standing::CombinedPut { raised })
+                    merges += 1;
+                    continue;
                 }
+                Action::Search { ticket, .. } if !effects.is_awaited(ticket) => continue,
                 Action::Search { ticket, operand } => {
-                    let (key, value) = (oldest.key, value_of(old, effects)?);
-                    let seen = match (value.as_deref(), operand) {
-                        (Some(value), Some(operand)) => {
-                            combine(operator, value, operand, &mut self.spare)?;
-                            Some(&self.spare[..])
+                    let seen = self.combine(operator, key, standing, point, merges, effects)?;
+                    self.search(operator, key, seen, (ticket, operand), effects)?;
+                    seen
+                }
+                Action::Put { .. } | Action::Large(_) | Action::Delete => {
+                    let old = standing.action(&self.value);
+                    let dead = operands(point, merges).filter_map(Action::large).chain(old.large());
+                    dead.for_each(|span| effects.drop_large(span));
+                    Standing::Given(match next {
+                        Action::Put { value, raised } => {
+                            Action::Put { value, raised: raised.max(old.raised()) }
                         }
-                        (value, operand) => value.or(operand),
-                    };
-                    if old.is_final() {
-                        effects.answer(ticket, key, seen);
-                    } else {
-                        effects.pass(Message {
-                            key,
-                            action: Action::Search { ticket, operand: seen },
-                        });
-                    }
-                    standing
+                        _ => next,
+                    })
                 }
             };
+            (point, merges) = (newer.clone(), 0);
         }
-        Ok(standing.action(&self.value))
+        Ok(self.combine(operator, key, standing, point, merges, effects)?.action(&self.value))
+    }
+
+    /// Takes the first `merges` of `messages` into `standing`.
+    #[inline(always)]
+    fn combine<'a>(
+        &mut self,
+        operator: &Operator,
+        key: &[u8],
+        mut standing: Standing<'a>,
+        messages: impl Iterator<Item = Action<'a>>,
+        merges: usize,
+        effects: &mut impl Effects,
+    ) -> Result<Standing<'a>> {
+        let mut operands = operands(messages, merges).peekable();
+        if matches!(standing, Standing::Given(Action::Delete))
+            && let Some(first) = operands.next()
+        {
+            standing = Standing::Given(first.at_home());
+        }
+        if operands.peek().is_none() {
+            return Ok(standing);
+        }
+        let old = standing.action(&self.value);
+        let combined = match old.is_put() {
+            true => Standing::CombinedPut { raised: old.raised() },
+            false => Standing::CombinedMerge,
+        };
+        let mut given = match standing {
+            Standing::Given(write) => {
+                drop_if_large(&mut self.value);
+                Some(consume(write, effects)?)
+            }
+            _ => None,
+        };
+        self.parts.clear();
+        for operand in operands {
+            self.take_in(operator, key, given.take(), consume(operand, effects)?)?;
+        }
+        self.join_parts(operator, key, |_, _| true).map(|()| combined)
+    }
+
+    /// The newest part is `given`, or else `self.value`.
+    #[inline]
+    fn take_in(
+        &mut self,
+        operator: &Operator,
+        key: &[u8],
+        given: Option<Cow<[u8]>>,
+        operand: Cow<[u8]>,
+    ) -> Result<()> {
+        let is_comparable = |older: &[u8], newer: &[u8]| {
+            older.len() <= newer.len().saturating_mul(2).max(SHORT_VALUE)
+        };
+        let newest = given.as_deref().unwrap_or(&self.value);
+        if !is_comparable(newest, &operand) {
+            let value = mem::replace(&mut self.value, operand.into_owned());
+            self.parts.push(given.map_or(value, Cow::into_owned));
+            return Ok(());
+        }
+        operator.apply(key, [newest, &operand], &mut self.spare)?;
+        drop((given, operand));
+        self.keep_result();
+        self.join_parts(operator, key, is_comparable)
+    }
+
+    #[inline]
+    fn join_parts(
+        &mut self,
+        operator: &Operator,
+        key: &[u8],
+        is_due: impl Fn(&[u8], &[u8]) -> bool,
+    ) -> Result<()> {
+        while let Some(older) = self.parts.pop_if(|older| is_due(older, &self.value)) {
+            operator.apply(key, [&older, &self.value], &mut self.spare)?;
+            self.keep_result();
+        }
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn keep_result(&mut self) {
+        mem::swap(&mut self.value, &mut self.spare);
+        drop_if_large(&mut self.spare);
+    }
+
+    #[inline]
+    fn search(
+        &mut self,
+        operator: &Operator,
+        key: &[u8],
+        standing: Standing,
+        (ticket, operand): (u64, Option<&[u8]>),
+        effects: &mut impl Effects,
+    ) -> Result<()> {
+        let write = standing.action(&self.value);
+        let value = value_of(write, effects)?;
+        let seen = match (value.as_deref(), operand) {
+            (Some(value), Some(operand)) => {
+                operator.apply(key, [value, operand], &mut self.spare)?;
+                Some(&self.spare[..])
+            }
+            (value, operand) => value.or(operand),
+        };
+        if write.is_final() {
+            effects.answer(ticket, key, seen);
+        } else {
+            effects.pass(Message { key, action: Action::Search { ticket, operand: seen } });
+        }
+        Ok(())
+    }
+}
+
+/// The first `count` writes among `messages`.
+#[inline(always)]
+fn operands<'a>(
+    messages: impl Iterator<Item = Action<'a>>,
+    count: usize,
+) -> impl Iterator<Item = Action<'a>> {
+    messages.filter(|message| !message.is_search()).take(count)
+}
+
+#[inline(always)]
+fn drop_if_large(buffer: &mut Vec<u8>) {
+    if buffer.capacity() > LARGEST_SPARE {
+        *buffer = Vec::new();
     }
 }
 
@@ -141,21 +253,12 @@ fn value_of<'a>(write: Action<'a>, effects: &mut impl Effects) -> Result<Option<
     })
 }
 
-#[inline]
-fn combine(
-    operator: Option<&dyn Combine>,
-    older: &[u8],
-    newer: &[u8],
-    out: &mut Vec<u8>,
-) -> Result<()> {
-    // A tree that takes merges does not open without its operator.
-    let operator = operator.ok_or_else(|| Part::Block.damaged(0, Fault::Malformed))?;
-    out.clear();
-    // Doubling would make a large buffer twice what appending needs.
-    if older.len() > LARGEST_SPARE {
-        out.reserve_exact(older.len() + newer.len());
-    }
-    Ok(operator.combine(older, newer, out)?)
+/// The value of a write that goes into a combined one.
+#[inline(always)]
+fn consume<'a>(write: Action<'a>, effects: &mut impl Effects) -> Result<Cow<'a, [u8]>> {
+    let value = value_of(write, effects)?.unwrap_or_default();
+    write.large().into_iter().for_each(|span| effects.drop_large(span));
+    Ok(value)
 }
 
 #[cfg(test)]
@@ -163,19 +266,7 @@ mod tests {
     use rand::{RngExt, SeedableRng, rngs::SmallRng};
 
     use super::*;
-
-    struct Append;
-
-    impl Combine for Append {
-        fn name(&self) -> &str {
-            "append"
-        }
-
-        fn combine(&self, older: &[u8], newer: &[u8], out: &mut Vec<u8>) -> Result<(), CodecError> {
-            out.extend([older, newer].concat());
-            Ok(())
-        }
-    }
+    use crate::merge::ready_operator;
 
     /// A message that owns its value: 0 put, 1 delete, 2 merge, 3 search.
     type Owned = (u8, u64, Option<Vec<u8>>);
@@ -220,7 +311,9 @@ mod tests {
         if let Some((oldest, newer)) = rest.split_first() {
             let (mut fold, oldest) =
                 (Fold::default(), Message { key: &[], action: action(oldest) });
-            let action = fold.key(Some(&Append), oldest, newer.iter().map(action), log).unwrap();
+            let append = Operator::unknown("");
+            append.function.get_or_init(|| ready_operator("rbt.append", "bytes").unwrap());
+            let action = fold.key(&append, oldest, newer.iter().map(action), log).unwrap();
             log.pass(Message { key: &[], action });
         }
         mem::take(&mut log.run)
@@ -233,19 +326,21 @@ mod tests {
             let (mut value, mut expected, mut runs) = (None::<Vec<u8>>, Vec::new(), Vec::new());
             for step in 0..12u8 {
                 let kind = [0, 1, 2, 2, 2, 3, 3][rng.random_range(0..7)];
+                let bytes = vec![step; 1 << rng.random_range(0..9)];
                 match kind {
-                    0 => value = Some(vec![step]),
+                    0 => value = Some(bytes.clone()),
                     1 => value = None,
-                    2 => value.get_or_insert_default().push(step),
+                    2 => value.get_or_insert_default().extend(&bytes),
                     _ => expected.push((step.into(), value.clone())),
                 }
-                runs.push(vec![(kind, step.into(), (kind % 2 == 0).then(|| vec![step]))]);
+                runs.push(vec![(kind, step.into(), (kind % 2 == 0).then_some(bytes))]);
             }
             let mut log = Log::default();
             runs.insert(0, vec![(1, 0, None)]);
             while runs.len() > 1 {
                 let at = rng.random_range(1..runs.len());
-                let newer = runs.remove(at);
+                let end = rng.random_range(at..runs.len());
+                let newer: Vec<_> = runs.drain(at..=end).flatten().collect();
                 runs[at - 1] = fold(&[&runs[at - 1][..], &newer].concat(), &mut log);
             }
             log.answers.sort();

@@ -3,11 +3,13 @@
 mod alias;
 mod fold;
 mod format;
+mod operator;
 mod tally;
 
 pub(crate) use alias::{Aliases, Anchors, Spelling};
-pub(crate) use fold::{Combine, Effects, Fold, LARGEST_SPARE};
+pub(crate) use fold::{Effects, Fold, LARGEST_SPARE};
 pub(crate) use format::{Format, TAG_DELETE, TAG_MERGE, TAG_PUT};
+pub(crate) use operator::{Combine, Operator, Refusal};
 pub(crate) use tally::Tally;
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 

@@ -61,6 +61,11 @@ impl Tally {
         self.bytes + self.large_bytes
     }
 
+    /// The most bytes that folding them moves. Only a merge has a large value rewritten.
+    pub fn bytes_to_fold(&self) -> u64 {
+        if self.merges > 0 { self.weight() } else { self.bytes }
+    }
+
     /// About the bytes of the deletes and searches, which vanish at their homes.
     pub fn passing_bytes(&self) -> u64 {
         let headers = 2 * (self.puts + self.merges) + 8 * self.raised;

@@ -109,13 +109,6 @@ impl Window {
         self.sources.push((self.bytes.len(), source));
     }
 
-    /// Copies in the only message of `other`, and returns its entry here.
-    pub fn adopt(&mut self, other: &Self, only: &Entry) -> Entry {
-        let (base, key) = (self.bytes.len(), key_range(only));
-        self.bytes.extend_from_slice(&other.bytes);
-        entry(base + key.start, key.len(), is_marked(only))
-    }
-
     pub fn memory(&self) -> usize {
         self.bytes.capacity() + size_of::<Entry>() * (self.entries.capacity() + self.spare.len())
     }

@@ -38,7 +38,7 @@ pub(crate) use writer::{RunWriter, Style};
 use crate::{
     Fault, Part, Result,
     disk::{Disk, Pen},
-    message::{Action, Aliases, Combine, Format, Tally},
+    message::{Action, Aliases, Format, Operator, Tally},
     record::{
         Layout,
         wire::{Reader, put_varint},
@@ -50,17 +50,11 @@ pub(crate) struct Context {
     pub disk: Arc<Disk>,
     pub layout: Layout,
     pub aliases: Aliases,
-    /// Set when the tree is opened with its merge operator.
-    pub operator: OnceLock<Arc<dyn Combine>>,
+    pub operator: Operator,
     pub compresses: bool,
 }
 
 impl Context {
-    #[inline(always)]
-    pub fn operator(&self) -> Option<&dyn Combine> {
-        self.operator.get().map(|operator| &**operator)
-    }
-
     #[inline(always)]
     pub fn drawn(&self, key: &[u8]) -> u64 {
         self.aliases.drawn(key)

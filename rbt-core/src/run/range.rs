@@ -52,6 +52,18 @@ impl KeyRange {
         compare(&self.lower, key).is_le() && self.reaches(key)
     }
 
+    /// All its keys of that `width`, unless there are more than `most`.
+    pub fn few_keys(&self, width: usize, most: usize) -> Option<Vec<Vec<u8>>> {
+        let of_that_width = |mut key: Vec<u8>| {
+            key.resize(width, 0);
+            key
+        };
+        let next = |key: &Vec<u8>| Self::after_prefix(key).map(of_that_width);
+        let keys = std::iter::successors(Some(of_that_width(self.lower.clone())), next);
+        let keys = keys.skip_while(|key| *key < self.lower).take_while(|key| self.reaches(key));
+        Some(keys.take(most + 1).collect::<Vec<_>>()).filter(|keys| keys.len() <= most)
+    }
+
     pub fn overlaps(&self, other: &Self) -> bool {
         self.reaches(&other.lower) && other.reaches(&self.lower)
     }

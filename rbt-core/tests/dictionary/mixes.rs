@@ -4,7 +4,7 @@
 use std::collections::BTreeMap;
 
 use rand::{RngExt, SeedableRng, rngs::SmallRng};
-use rbt_core::{IoBackend, MemoryBackend, Options, Tree, merge::KeepFirst};
+use rbt_core::{IoBackend, MemoryBackend, Options, Tree, merge::Merge};
 
 use crate::{
     costs::{Blobs, MIB},
@@ -28,6 +28,24 @@ const SIZES: [fn(u64) -> usize; 6] = [
     |n| 5000 + scatter(n) as usize % 40_000,
 ];
 
+/// So many keys take appends, up to a length that any budget here allows.
+const LISTS: u64 = 10;
+const LONGEST_LIST: usize = 100_000;
+
+/// Appends the twos of an operand. So one of ones leaves the value as it is.
+struct Lists;
+
+impl Merge<Vec<u8>> for Lists {
+    fn name(&self) -> &str {
+        "lists"
+    }
+
+    fn merge(&self, mut older: Vec<u8>, newer: Vec<u8>) -> Vec<u8> {
+        older.extend(newer.into_iter().filter(|&byte| byte == 2));
+        older
+    }
+}
+
 struct Mix {
     disk: MemoryBackend,
     memory: usize,
@@ -45,12 +63,8 @@ struct Mix {
 }
 
 fn open(disk: &MemoryBackend, memory: usize, seed: u64) -> Blobs {
-    Tree::open_merging(
-        disk.clone(),
-        Options::default().memory(memory).threads(1).seed(seed),
-        KeepFirst,
-    )
-    .unwrap()
+    Tree::open_merging(disk.clone(), Options::default().memory(memory).threads(1).seed(seed), Lists)
+        .unwrap()
 }
 
 impl Mix {
@@ -94,6 +108,23 @@ impl Mix {
                 let popped = self.call(16 + expected.map_or(0, |entry| entry.1), pop);
                 assert_eq!(popped.map(|(key, value)| (key, value.len())), expected);
             }
+            9 => {
+                let (key, len) = (order(self.rng.random_range(0..LISTS)), len.min(400));
+                let list = self.model.entry(key).or_insert(0);
+                *list = if *list > LONGEST_LIST { len } else { *list + len };
+                let write = if *list == len { Blobs::insert } else { Blobs::merge };
+                self.call(8 + len, |tree| write(tree, &key, &vec![2; len]));
+            }
+            10 => {
+                let first = self.known_key(order);
+                let keys: Vec<u64> =
+                    self.model.range(first..).take(3).map(|(key, _)| *key).collect();
+                let last = *keys.last().unwrap_or(&first);
+                // A range with room for more keys takes a seek, which is a block of each run.
+                let seek = if last - first < 16 { 0 } else { 4 * 4096 };
+                self.call(16 * keys.len() + seek, |tree| tree.delete_range(first..=last));
+                keys.iter().for_each(|key| _ = self.model.remove(key));
+            }
             _ => {
                 let key = self.known_key(order);
                 let len = *self.model.get(&key).unwrap_or(&0);
@@ -111,7 +142,7 @@ impl Mix {
         let (order, size) =
             (self.rng.random_range(0..ORDERS.len()), self.rng.random_range(0..SIZES.len()));
         let kinds: Vec<u32> = (0..self.rng.random_range(1..4))
-            .map(|_| self.rng.random_range(0..if number == 0 { 3 } else { 10 }))
+            .map(|_| self.rng.random_range(0..if number == 0 { 3 } else { 12 }))
             .collect();
         let between_commits = [30, 1000, 20_000, u64::MAX][self.rng.random_range(0..4)];
         let (end, steps) = (

@@ -125,3 +125,49 @@ fn long_scans_give_every_entry_from_both_ends_and_stop_at_damage() {
     let good = found.len();
     assert!(good > 10_000 && found.into_iter().map(Result::unwrap).eq(expected().take(good)));
 }
+
+#[test]
+fn small_ranges_cost_about_what_their_keys_do() {
+    // Neighbours are next to each other, so that a range has room for few keys, or far apart.
+    for (spacing, counts_reads) in [(1, true), (1 << 20, false)] {
+        let (disk, count) = (MemoryBackend::new(), 150_000);
+        let mut tree = open(&disk, 8 * MIB);
+        (0..count).for_each(|at| tree.insert(&(at * 7919 % count * spacing), &[1; 100]).unwrap());
+        tree.commit().unwrap();
+        let [by_keys, by_ranges] = [false, true].map(|is_range| {
+            let mut tree = open(&disk.to_vec().into(), 8 * MIB);
+            let before = tree.stats();
+            for first in (0..3000).map(|step| scatter(step) % count) {
+                match is_range {
+                    true => tree.delete_range(first * spacing..(first + 3) * spacing),
+                    false => (first..first + 3).try_for_each(|at| tree.delete(&(at * spacing))),
+                }
+                .unwrap();
+            }
+            tree.commit().unwrap();
+            let (after, len) = (tree.stats(), tree.len().unwrap());
+            let read = if counts_reads { after.bytes_read - before.bytes_read } else { 0 };
+            (after.bytes_written - before.bytes_written + read, len)
+        });
+        assert!(
+            by_ranges.0 <= 3 * by_keys.0 && by_ranges.1 == by_keys.1,
+            "{by_ranges:?} {by_keys:?}"
+        );
+    }
+}
+
+#[test]
+fn every_kind_of_bound_on_a_few_keys() {
+    use std::ops::{
+        Bound::{Excluded, Included, Unbounded},
+        RangeBounds,
+    };
+    let bounds =
+        || [0, 1, 9, 250, 255].map(|key| [Included(key), Excluded(key), Unbounded]).concat();
+    for range in bounds().into_iter().flat_map(|a| bounds().into_iter().map(move |b| (a, b))) {
+        let mut tree = Tree::<u8, ()>::open(MemoryBackend::new(), Options::default()).unwrap();
+        (0..=255).for_each(|key| tree.insert(&key, &()).unwrap());
+        tree.delete_range::<u8>(range).unwrap();
+        assert!(contents(&mut tree).into_keys().eq((0..=255).filter(|key| !range.contains(key))));
+    }
+}

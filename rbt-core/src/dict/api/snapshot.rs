@@ -117,22 +117,22 @@ impl<K: Key, V: Codec> Snapshot<K, V> {
     }
 
     #[inline]
-    fn look_up(&self, key: &(impl EncodeAs<K> + ?Sized)) -> Result<Lookup> {
+    fn look_up(&self, key: &(impl EncodeAs<K> + ?Sized)) -> Result<(Lookup, Vec<u8>)> {
         let (mut bytes, mut lookup) = (Vec::with_capacity(32), Lookup::default());
         encode_key(self.env.context.layout, key, &mut bytes)?;
-        self.find(&mut lookup, &bytes).map(|()| lookup)
+        self.find(&mut lookup, &bytes).map(|()| (lookup, bytes))
     }
 
     /// The value of `key`.
     #[inline]
     pub fn get(&self, key: &(impl EncodeAs<K> + ?Sized)) -> Result<Option<V>> {
-        let mut lookup = self.look_up(key)?;
-        Ok(lookup.finish(&self.env)?.map(|_| V::decode_last(&lookup.value)).transpose()?)
+        let (mut lookup, key) = self.look_up(key)?;
+        Ok(lookup.finish(&self.env, &key)?.map(|_| V::decode_last(&lookup.value)).transpose()?)
     }
 
     /// Whether `key` is there.
     pub fn contains_key(&self, key: &(impl EncodeAs<K> + ?Sized)) -> Result<bool> {
-        Ok(self.look_up(key)?.is_there())
+        Ok(self.look_up(key)?.0.is_there())
     }
 
     /// As [`Tree::get_many`](crate::Tree::get_many).
@@ -148,7 +148,7 @@ impl<K: Key, V: Codec> Snapshot<K, V> {
                     self.commit.pin.clone()
                 })?;
                 self.find(&mut lookup, key)?;
-                lookup.finish(&self.env)?.map_or(Ok(()), |_| found(position, &lookup.value))
+                lookup.finish(&self.env, key)?.map_or(Ok(()), |_| found(position, &lookup.value))
             };
             self.env.context.disk.cache.sweep(|| sorted.iter().enumerate().try_for_each(look_up))
         })

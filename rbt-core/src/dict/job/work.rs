@@ -24,6 +24,8 @@ pub(crate) struct Work {
     /// What is older than the messages that it folds: so many of a node's pending runs, its residents,
     /// and all below it.
     pub older: Option<(Arc<Node>, usize)>,
+    /// The bytes of operands that searches may still take along.
+    pub room_for_operands: usize,
     /// Large values beyond this offset are moved, for as long as the bytes beside it last.
     evacuation: (u64, u64),
 }
@@ -55,34 +57,59 @@ pub(super) fn into_run(writer: &mut RunWriter) -> impl Sink {
 #[derive(Default)]
 struct Carried(Vec<u8>, Option<Origin>);
 
-struct Folding<'a, S>(&'a mut Work, &'a mut S);
+/// The work on one key.
+struct Folding<'a, S> {
+    work: &'a mut Work,
+    sink: &'a mut S,
+    key: &'a [u8],
+    /// Whether a newer write has come, and the most that those can have killed.
+    is_rewritten: bool,
+    most_killed: u64,
+}
 
 impl<S: Sink> Effects for Folding<'_, S> {
     fn read_large(&mut self, span: Span) -> Result<Vec<u8>> {
-        self.0.pen.disk.read_large(span)
+        self.work.pen.disk.read_large(span)
+    }
+
+    #[inline(always)]
+    fn meet(&mut self, action: Action) {
+        self.is_rewritten |= !action.is_search();
+        let killed = Message { key: self.key, action }.most_killed();
+        self.most_killed = self.most_killed.saturating_add(killed);
     }
 
     fn drop_large(&mut self, span: Span) {
-        self.0.pen.drop_extent(span.range());
+        self.work.pen.drop_extent(span.range());
+    }
+
+    #[inline(always)]
+    fn is_awaited(&self, ticket: u64) -> bool {
+        ticket >= self.work.first_ticket
     }
 
     #[inline]
     fn answer(&mut self, ticket: u64, key: &[u8], value: Option<&[u8]>) {
-        self.0.answer(ticket, key, value);
+        self.work.answer(ticket, key, value);
     }
 
     fn pass(&mut self, search: Message) {
-        // A large operand has no place in a run, and a lookup is cheap beside it.
-        if let Action::Search { operand: Some(operand), .. } = search.action
-            && operand.len() >= self.0.env.context.large_value()
-            && let Some((node, runs)) = self.0.older.clone()
+        let work = &mut *self.work;
+        let len = match search.action {
+            Action::Search { operand: Some(operand), .. } => operand.len(),
+            _ => 0,
+        };
+        work.room_for_operands = work.room_for_operands.saturating_sub(len);
+        // Such an operand has no place in a run, and a lookup is cheap beside it.
+        if (len >= work.env.context.large_value() || work.room_for_operands == 0)
+            && let Some((node, runs)) = work.older.clone()
         {
-            let answered = self.0.look_up(search, (&node, runs), &mut Lookup::default());
-            self.0.pen.note(answered);
+            let answered = work.look_up(search, (&node, runs), &mut Lookup::default());
+            work.pen.note(answered);
             return;
         }
-        let drawn = self.0.env.context.drawn(search.key);
-        (self.1)(self.0, search, drawn, NEW);
+        let drawn = work.env.context.drawn(search.key);
+        (self.sink)(work, search, drawn, NEW);
     }
 }
 
@@ -96,6 +123,7 @@ impl Work {
             answered: 0,
             first_ticket,
             older: None,
+            room_for_operands: usize::MAX,
             evacuation: (u64::MAX, 1),
         }
     }
@@ -144,7 +172,7 @@ impl Work {
             lookup.meet(self.env.context.layout, Action::Merge { operand });
         }
         lookup.below(&self.env, older, search.key)?;
-        let hit = lookup.finish(&self.env)?;
+        let hit = lookup.finish(&self.env, search.key)?;
         self.answer(ticket, search.key, hit.map(|_| &lookup.value[..]));
         self.answered -= u64::from(lookup.descents != descents);
         Ok(())
@@ -228,14 +256,11 @@ impl Work {
                 let newer = newer.filter_map(|next| Some(window.message(layout, next)?.action));
                 let killed_before = if origin.is_rewritten { origin.weight } else { 0 };
                 origin.weight = if origin.is_rewritten { origin.weight } else { message.weight() };
-                let (key, mut most_killed) = (message.key, 0u64);
-                let newer = newer.inspect(|&action| {
-                    origin.is_rewritten |= !action.is_search();
-                    most_killed = most_killed.saturating_add(Message { key, action }.most_killed());
-                });
-                message.action =
-                    fold.key(context.operator(), message, newer, &mut Folding(self, sink))?;
-                origin.weight = origin.weight.min(most_killed.max(killed_before));
+                let (key, is_rewritten) = (message.key, origin.is_rewritten);
+                let mut folding = Folding { work: self, sink, key, is_rewritten, most_killed: 0 };
+                message.action = fold.key(&context.operator, message, newer, &mut folding)?;
+                origin.is_rewritten = folding.is_rewritten;
+                origin.weight = origin.weight.min(folding.most_killed.max(killed_before));
             }
             if entries.is_empty() && window.is_open_ended {
                 Format::tagged(layout).put(&mut carried.0, message);

@@ -69,10 +69,11 @@ impl Plan {
         let most = self.most_runs(node.capacity);
         if node.pending.len() > most {
             // With many runs but few bytes, emptying would not pay.
+            let pending = node.pending_tally().bytes_to_fold();
             let paying =
-                if node.is_leaf() { node.residents.run.tally.bytes } else { self.node } / 2;
+                if node.is_leaf() { node.own().bytes_to_fold() - pending } else { self.node };
             let start = tier_start(&node.pending, node.pending.len() - most / 2, |_| true);
-            let pays = node.pending_tally().bytes >= paying;
+            let pays = pending >= paying / 2;
             return Some(if pays { Task::Empty } else { Task::MergeRuns(start) });
         }
         let unsifted = node.pending.len() - node.sieve.as_ref().map_or(0, |sieve| sieve.runs());
@@ -109,7 +110,7 @@ impl Plan {
 
     /// The third debt. Bytes that die pay for their own removal.
     pub fn has_much_dead(&self, node: &Node, is_disk_full: bool) -> bool {
-        let (pending, own, subtree) = (node.pending_tally(), node.own().bytes, node.subtree());
+        let (pending, own, subtree) = (node.pending_tally(), node.own(), node.subtree());
         let [of_own, of_subtree, for_requests] = match is_disk_full {
             true => [DEAD_ON_A_FULL_DISK, DEAD_ON_A_FULL_DISK, 1],
             false => [DEAD_IN_A_LEAF, DEAD_IN_A_SUBTREE, 4],
@@ -118,13 +119,15 @@ impl Plan {
         let dead = node.dead.total()
             + node.pending.len() as u64 * self.block_size / 2
             + pending.passing_bytes().min(node.dead.by_deletes) / 2;
-        let pays = dead >= (own / of_own).max((node.width + for_requests) * self.block_size);
+        let pays = dead
+            >= (own.bytes_to_fold() / of_own).max((node.width + for_requests) * self.block_size);
         let is_much = node.is_leaf() || dead >= subtree.weight() / of_subtree;
         // Searches, and deletes of absent keys, kill nothing but take space themselves.
-        let is_clogged = pending.passing_bytes() >= (subtree.bytes / 2).max(4 * self.block_size);
+        let is_clogged =
+            pending.passing_bytes() >= (subtree.bytes_to_fold() / 2).max(4 * self.block_size);
         // The sample can miss a few very large values, so those do not wait for its estimate.
         let may_hide_much =
-            pending.large_bytes >= own.max(subtree.weight() / DEAD_IN_A_LEAF).max(1);
+            pending.large_bytes >= own.bytes.max(subtree.weight() / DEAD_IN_A_LEAF).max(1);
         pays && is_much || is_clogged || may_hide_much
     }
 
@@ -202,7 +205,7 @@ impl Goal {
 #[inline]
 pub(crate) fn remedy(node: &Node, is_root: bool, is_for_dead: bool) -> Option<(Task, u64)> {
     let effort = |tally: Tally, requests: u64| {
-        2 * tally.bytes + Effort::MESSAGE * tally.messages() + Effort::REQUEST * requests
+        2 * tally.bytes_to_fold() + Effort::MESSAGE * tally.messages() + Effort::REQUEST * requests
     };
     let (runs, pending) = (node.pending.len() as u64, node.pending_tally());
     // Emptying the root for the sake of one run in memory would add a run to every child.
@@ -223,15 +226,16 @@ pub(crate) fn remedy(node: &Node, is_root: bool, is_for_dead: bool) -> Option<(T
 }
 
 /// Where a merge of the newest runs should start: `least` of them, and then each older one that
-/// is at most twice their size, while their sum `may_grow`. A message is thus merged O(log) times.
+/// weighs at most twice as much, while their bytes `may_grow`. A message, or the byte of a large
+/// operand, is thus merged O(log) times.
 pub(crate) fn tier_start(runs: &[Arc<Run>], least: usize, may_grow: impl Fn(u64) -> bool) -> usize {
     let mut start = runs.len().saturating_sub(least);
-    let mut bytes = tally_of(&runs[start..]).bytes;
+    let mut newer = tally_of(&runs[start..]);
     while let Some(older) = runs[..start].last()
-        && older.tally.bytes <= 2 * bytes
-        && may_grow(bytes + older.tally.bytes)
+        && older.tally.weight() <= 2 * newer.weight()
+        && may_grow(newer.bytes + older.tally.bytes)
     {
-        (start, bytes) = (start - 1, bytes + older.tally.bytes);
+        (start, newer) = (start - 1, newer.plus(older.tally));
     }
     start
 }

@@ -46,7 +46,7 @@ impl<'a> LongKeys<'a> {
     pub fn anchor(self, slot: &[u8]) -> Result<Option<Vec<u8>>> {
         let (key, mut lookup) = (self.aliases().anchor_key(slot), Lookup::default());
         lookup.through(self.env, self.root, &key, self.env.context.drawn(&key))?;
-        let is_there = lookup.finish(self.env)?.is_some();
+        let is_there = lookup.finish(self.env, &key)?.is_some();
         Ok(lookup.take_anchor(is_there))
     }
 

@@ -171,18 +171,18 @@ impl Lookup {
 
     /// Folds the messages that were met.
     #[inline]
-    pub fn finish(&mut self, env: &Env) -> Result<Option<Hit>> {
-        if self.starts.is_empty() { Ok(self.hit) } else { self.fold(env) }
+    pub fn finish(&mut self, env: &Env, key: &[u8]) -> Result<Option<Hit>> {
+        if self.starts.is_empty() { Ok(self.hit) } else { self.fold(env, key) }
     }
 
-    fn fold(&mut self, env: &Env) -> Result<Option<Hit>> {
+    fn fold(&mut self, env: &Env, key: &[u8]) -> Result<Option<Hit>> {
         self.drop_large_value();
         let (context, format) = (&env.context, Format::tagged(env.context.layout));
         let read = |&start: &usize| format.read_action(&mut Reader(&self.met[start..]));
         let mut writes = self.starts.iter().rev().filter_map(read);
         let Some(action) = writes.next() else { return Ok(None) };
-        let (oldest, effects) = (Message { key: &[], action }, &mut ReadOnly(&context.disk));
-        Ok(match self.fold.key(context.operator(), oldest, writes, effects)?.at_home() {
+        let (oldest, effects) = (Message { key, action }, &mut ReadOnly(&context.disk));
+        Ok(match self.fold.key(&context.operator, oldest, writes, effects)?.at_home() {
             // Only a combined value can be so long, and it is not worth keeping twice.
             Action::Put { value, raised }
                 if value.len() > self.met.len().max(context.large_value()) =>

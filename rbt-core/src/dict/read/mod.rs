@@ -3,6 +3,7 @@
 
 mod long_keys;
 mod lookup;
+mod merged;
 mod path;
 mod prefetch;
 mod respelling;

@@ -4,13 +4,13 @@
 use std::{mem, ops::Range, sync::Arc};
 
 use super::{
-    Lookup, ReadOnly,
+    merged::Merged,
     path::{DEEPEST, Leaf, charge, stretch},
 };
 use crate::{
     Fault, Part, Result,
     dict::{Env, version::Node},
-    message::{Action, Fold, Message},
+    message::{Action, Message},
     record::{
         Layout,
         sort::{Entry, is_marked, key_range},
@@ -20,10 +20,6 @@ use crate::{
 
 /// A scan that has passed so many deletes to find its first record tells the writer of the gap.
 const TELLING_DELETES: u64 = 4;
-
-/// Stands in a window for merges with a large value among them. A window may have thousands of
-/// those, so each is looked up when its turn comes.
-const UNFOLDED: Action = Action::Search { ticket: 0, operand: None };
 
 pub(crate) struct Scan {
     root: Arc<Node>,
@@ -45,14 +41,13 @@ pub(crate) struct Scan {
     deleted: u64,
     /// The value given last, if that is a large one.
     large: Vec<u8>,
-    fold: Fold,
-    folded: Window,
+    merged: Merged,
 }
 
 impl Scan {
     /// The blocks under `root` must not be reused while the scan is advanced.
     pub fn new(root: Arc<Node>, range: KeyRange, is_reverse: bool, lowest_priority: u64) -> Self {
-        let (window, large, fold, folded) = Default::default();
+        let (window, large, merged) = Default::default();
         Self {
             root,
             remaining: Some(range).filter(|range| !range.is_empty()),
@@ -67,16 +62,21 @@ impl Scan {
             current: None,
             deleted: 0,
             large,
-            fold,
-            folded,
+            merged,
         }
     }
 
     /// A forward scan that will be read to its end, and that asks nothing of the writer.
     pub fn whole(root: Arc<Node>, range: KeyRange, lowest_priority: u64) -> Self {
-        let mut scan = Self::new(root, range, false, lowest_priority);
-        (scan.is_long, scan.is_reporting) = (true, false);
+        let mut scan = Self::new(root, range, false, lowest_priority).without_reports();
+        scan.is_long = true;
         scan
+    }
+
+    /// Keeps it from having the runs that it meets merged.
+    pub fn without_reports(mut self) -> Self {
+        self.is_reporting = false;
+        self
     }
 
     /// Has it give anchors too, as it does records.
@@ -100,15 +100,7 @@ impl Scan {
     #[inline(always)]
     pub fn next_put(&mut self, env: &Env) -> Result<Option<Message<'_>>> {
         self.step(env)?;
-        let (window, layout) = (&self.window, env.context.layout);
-        match self.current.and_then(|current| window.message(layout, &window.entries[current])) {
-            Some(Message { key, action: UNFOLDED }) => {
-                let value =
-                    fetch(env, &self.root, Message { key, action: UNFOLDED }, &mut self.large)?;
-                Ok(Some(Message { key, action: Action::Put { value, raised: 0 } }))
-            }
-            record => Ok(record),
-        }
+        newest(env, env.context.layout, (&self.window, self.current), &mut self.merged)
     }
 
     /// Moves to the next record, and reads nothing of its value.
@@ -136,22 +128,20 @@ impl Scan {
     /// The key and the value of the record that it has moved to. `layout` is the tree's, as a constant.
     #[inline(always)]
     pub fn record(&mut self, env: &Env, layout: Layout) -> Result<Option<(&[u8], &[u8])>> {
-        let (window, Some(current)) = (&self.window, self.current) else { return Ok(None) };
-        match window.message(layout, &window.entries[current]) {
+        Ok(match newest(env, layout, (&self.window, self.current), &mut self.merged)? {
             Some(Message {
                 key,
                 action: Action::Put { value, .. } | Action::Merge { operand: value },
-            }) => Ok(Some((key, value))),
-            Some(record) => {
-                Ok(Some((record.key, fetch(env, &self.root, record, &mut self.large)?)))
-            }
-            None => Err(Part::Block.damaged(0, Fault::Malformed)),
-        }
+            }) => Some((key, value)),
+            Some(Message { key, action }) => Some((key, fetch(env, action, &mut self.large)?)),
+            None => None,
+        })
     }
 
     #[inline(always)]
     pub fn drop_large_value(&mut self) {
         self.large = Vec::new();
+        self.merged.fold.take_value();
     }
 
     /// The key of the record that it has moved to.
@@ -236,6 +226,7 @@ impl Scan {
         let Some(leaf) = &mut self.leaf else { return Ok(()) };
         let (context, window) = (&env.context, &mut leaf.merge.window);
         let (mut efforts, mut kept, mut at) = ([Effort::default(); DEEPEST], 0, 0);
+        self.merged.clear();
         loop {
             let lone = if self.lowest_priority == 0 { window.lone_puts(at) } else { 0 };
             if kept < at {
@@ -247,7 +238,7 @@ impl Scan {
             let newer =
                 window.entries[at + 1..].iter().take_while(|next| window.has_key(next, key));
             let group = &window.entries[at..at + 1 + newer.count()];
-            let (mut entry, is_alone) = (group[group.len() - 1], group.len() == 1);
+            let (entry, is_alone) = (group[group.len() - 1], group.len() == 1);
             at += group.len();
             if self.lowest_priority > 0 && context.drawn(key) < self.lowest_priority {
                 continue;
@@ -269,22 +260,8 @@ impl Scan {
                 if context.aliases.is_anchor(key) && !self.shows_anchors {
                     continue;
                 }
-                if let Some(oldest) =
-                    writes(&first).filter(|_| !is_alone && !newest.is_some_and(Action::is_final))
-                {
-                    let newer = group[1..].iter().filter_map(writes).map(|write| write.action);
-                    let (operator, effects) = (context.operator(), &mut ReadOnly(&context.disk));
-                    let action = match group
-                        .iter()
-                        .filter_map(writes)
-                        .any(|write| write.action.large().is_some())
-                    {
-                        true => UNFOLDED,
-                        false => self.fold.key(operator, oldest, newer, effects)?,
-                    };
-                    self.folded.clear();
-                    let folded = self.folded.append(context.layout, Message { key, action });
-                    entry = window.adopt(&self.folded, &folded);
+                if !is_alone && !newest.is_some_and(Action::is_final) {
+                    self.merged.add(kept, group);
                 }
             }
             window.entries[kept] = entry;
@@ -299,19 +276,27 @@ impl Scan {
     }
 }
 
-/// Reads into `buffer` a value that is not in the window.
+/// The one write that stands for the key at `position`.
+#[inline(always)]
+fn newest<'a>(
+    env: &Env,
+    layout: Layout,
+    (window, position): (&'a Window, Option<usize>),
+    merged: &'a mut Merged,
+) -> Result<Option<Message<'a>>> {
+    let Some(position) = position else { return Ok(None) };
+    match window.message(layout, &window.entries[position]) {
+        Some(write) if write.action.is_final() => Ok(Some(write)),
+        Some(merge) => merged.resolve(&env.context, (window, position), merge).map(Some),
+        None => Err(Part::Block.damaged(0, Fault::Malformed)),
+    }
+}
+
+/// Reads a large value into `buffer`.
 #[inline(never)]
-fn fetch<'a>(env: &Env, root: &Node, record: Message, buffer: &'a mut Vec<u8>) -> Result<&'a [u8]> {
+fn fetch<'a>(env: &Env, write: Action, buffer: &'a mut Vec<u8>) -> Result<&'a [u8]> {
     *buffer = Vec::new();
-    *buffer = match record.action.large() {
-        Some(span) => env.context.disk.read_large(span)?,
-        None => {
-            let mut lookup = Lookup::default();
-            lookup.below(env, (root, usize::MAX), record.key)?;
-            lookup.finish(env)?.ok_or_else(|| Part::Block.damaged(0, Fault::Malformed))?;
-            lookup.value
-        }
-    };
+    *buffer = env.context.value_of(write)?.into_owned();
     Ok(buffer)
 }
 

@@ -94,7 +94,7 @@ impl Core {
         let (mut header, versions) = self.with_trees(own, |state, trees| {
             let versions = trees.iter_mut().map(|(about, writer)| {
                 let (root, pin) = writer.version()?;
-                if root.subtree().merges > 0 && writer.env().context.operator().is_none() {
+                if root.subtree().merges > 0 && !writer.env().context.operator.is_known() {
                     return Err(about.wrong_merge(None));
                 }
                 let mut entry = Entry { root, ..Entry::empty(about.clone()) };
@@ -114,7 +114,7 @@ impl Core {
         for (env, entry, _pin) in versions {
             let about = About { layout: entry.about.layout.in_a_tree(), ..(*entry.about).clone() };
             let (source, target) =
-                (LongKeys { env: &env, root: &entry.root }, header.context(&disk, about.layout));
+                (LongKeys { env: &env, root: &entry.root }, header.context(&disk, &about));
             let root = rebuild(source, &target, header.geometry, &mut pen)?;
             catalog.trees.push(Entry { about: about.into(), root, ..entry });
         }

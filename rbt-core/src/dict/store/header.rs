@@ -14,7 +14,7 @@ use crate::{
     backend::IoBuffer,
     dict::policy::Geometry,
     disk::Disk,
-    message::Aliases,
+    message::{Aliases, Operator},
     options::{BLOCK_SIZES, FAN_OUTS, NODE_SIZES},
     record::{
         Field, Layout,
@@ -134,9 +134,10 @@ impl Header {
     }
 
     /// For one of the store's trees. It has no merge operator yet.
-    pub fn context(&self, disk: &Arc<Disk>, layout: Layout) -> Context {
+    pub fn context(&self, disk: &Arc<Disk>, about: &About) -> Context {
+        let layout = about.layout;
         let aliases = Aliases::new(layout, disk.block_size, self.seed, self.may_have_whole_keys);
-        let (disk, operator) = (disk.clone(), Default::default());
+        let (disk, operator) = (disk.clone(), Operator::unknown(&about.name));
         Context { disk, layout, aliases, operator, compresses: self.is_compressed }
     }
 

@@ -1,6 +1,6 @@
 //! Creating, opening and dropping the trees of a store.
 
-use std::sync::{Arc, Mutex, OnceLock, PoisonError, atomic::Ordering::Relaxed};
+use std::sync::{Arc, Mutex, PoisonError, atomic::Ordering::Relaxed};
 
 use rand::{SeedableRng, rngs::SmallRng};
 
@@ -32,10 +32,8 @@ impl Core {
         Entry { about, state: tree_state, root }: Entry,
     ) {
         let ready = about.merge.as_ref().and_then(|name| ready_operator(name, &about.value_type));
-        let context = Context {
-            operator: ready.map_or_else(OnceLock::new, OnceLock::from),
-            ..state.header.context(&self.disk, about.layout)
-        };
+        let context = state.header.context(&self.disk, &about);
+        ready.into_iter().for_each(|ready| _ = context.operator.function.set(ready));
         let env = Arc::new(self.env_for(context));
         let crew =
             Crew::new(self.workers.clone(), self.options.schedule.map(SmallRng::seed_from_u64));
@@ -73,7 +71,7 @@ impl Core {
         member.about.admit(wanted)?;
         let shared = member.unused_writer()?.clone();
         let mut writer = lock(&shared);
-        let known = &writer.env().context.operator;
+        let known = &writer.env().context.operator.function;
         if let Some(operator) = operator(&member.about) {
             // It can have had another only between being given one and a rollback.
             if known.get_or_init(|| operator).name() != wanted.merge.as_deref().unwrap_or_default()

@@ -112,7 +112,7 @@ impl Commit {
         let index = found.map_err(|_| Error::no_such("tree or queue", &wanted.name, names))?;
         let (Entry { about, root, .. }, env) = (&self.trees[index], &self.envs[index]);
         about.admit(wanted)?;
-        if about.merge.is_some() && env.context.operator().is_none() {
+        if about.merge.is_some() && !env.context.operator.is_known() {
             return Err(about.wrong_merge(None));
         }
         Ok((env.clone(), root.clone()))

@@ -178,7 +178,7 @@ impl Core {
 /// The trees that can run jobs. One that merges by an operator that this process has not been given cannot.
 fn working<'a>(trees: &'a mut Trees) -> impl Iterator<Item = &'a mut Writer> {
     trees.iter_mut().filter_map(|(about, writer)| {
-        let can_fold = about.merge.is_none() || writer.env().context.operator().is_some();
+        let can_fold = about.merge.is_none() || writer.env().context.operator.is_known();
         can_fold.then_some(&mut **writer)
     })
 }

@@ -93,7 +93,7 @@ impl Core {
     }
 
     fn verify_tree(&self, tree: &Entry, header: &Header, verified: &mut Verified) -> Result<()> {
-        let context = header.context(&self.disk, tree.about.layout);
+        let context = header.context(&self.disk, &tree.about);
         let env = self.env_for(context);
         tree.root.walk(&self.disk, &mut |visit| {
             verified.nodes += 1;

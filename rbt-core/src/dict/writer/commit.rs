@@ -26,6 +26,7 @@ impl Writer {
             let table = (env.context.aliases, env.plan.hot_table);
             self.promoter = Some(Promoter::new(scheme, self.state.scheme_state, table, salt));
         }
+        self.trunk.merge_replayed_runs()?;
         self.hold_root(&Node::default())?;
         self.trunk.is_awake = true;
         self.trunk.resume();
@@ -56,6 +57,7 @@ impl Writer {
     pub fn replay(&mut self, state: TreeState, writes: &[u8], offset: u64) -> Result<()> {
         let env = self.env().clone();
         let (context, mut reader) = (&env.context, Reader(writes));
+        let mut unfolded = Vec::new();
         while !reader.0.is_empty() {
             let write = Format::tagged(context.layout).read(&mut reader);
             let write =
@@ -63,15 +65,20 @@ impl Writer {
             let write = write.ok_or_else(|| Part::Block.damaged(offset, Fault::Malformed))?;
             // Until the tree is opened with its operator, a merge can share a run with no other
             // write of its key.
-            let cannot_fold = !write.action.is_final() && context.operator().is_none();
-            if self.inbox.weight() >= env.plan.inbox
-                || cannot_fold
-                    && self.inbox.find(context, write.key, context.drawn(write.key))?.is_some()
-            {
+            let cannot_fold = !write.action.is_final() && !context.operator.is_known();
+            let key = (write.key, context.drawn(write.key));
+            if cannot_fold && self.inbox.find(context, key, |_| true)? {
+                let run = self.trunk.run_of(&mut self.inbox, |_, _| {})?;
+                self.journal.end_batch(run.tally);
+                unfolded.push(run.into());
+                self.inbox.clear();
+            } else if self.inbox.weight() >= env.plan.inbox {
+                self.trunk.add_runs(&mut unfolded);
                 self.seal()?;
             }
             self.inbox.push(context.layout, write);
         }
+        self.trunk.add_runs(&mut unfolded);
         self.adopt_state(state);
         Ok(())
     }
@@ -112,6 +119,7 @@ impl Writer {
             let is_wanted =
                 |trunk: &Trunk| plan.is_mostly_dead(&trunk.root) || trunk.would_write_in_vain();
             self.trunk.work_while(|trunk, done| done < plan.memory as u64 && is_wanted(trunk))?;
+            self.judge_failed_merge()?;
         }
         self.state.bounds = self.trim(KeyRange::default());
         Ok(())
@@ -161,7 +169,7 @@ impl Writer {
     }
 
     pub fn committed(&mut self, is_checkpoint: bool) {
-        self.journal.restart();
+        self.journal.restart(is_checkpoint);
         (self.changes, self.trunk.uncommitted_bytes) = (Changes::None, 0);
         if is_checkpoint {
             (self.trunk.edits, self.trunk.has_evacuated) = (0, false);

@@ -9,7 +9,7 @@
 use std::collections::BTreeMap;
 
 use crate::{
-    Result,
+    Error, Result,
     dict::{Env, read::Scan},
     message::{Action, Message},
     record::{Layout, Record},
@@ -73,7 +73,17 @@ impl Front {
         let (mut scanned, mut known) = (std::mem::take(&mut self.scanned), KeyRange::default());
         *self = Self::new(self.is_reverse);
         scanned.clear();
-        while let Some((key, value)) = scan.next(env)? {
+        loop {
+            let (key, value) = match scan.next(env) {
+                Ok(Some(record)) => record,
+                Ok(None) => break,
+                // That record is not wanted yet.
+                Err(Error::MergeFailed { key, .. }) if !scanned.is_empty() => {
+                    known = self.keys_before(&key);
+                    break;
+                }
+                Err(error) => return Err(error),
+            };
             layout.key.put(&mut scanned, key);
             layout.value.put(&mut scanned, value);
             if scanned.len() >= appetite {
@@ -107,10 +117,14 @@ impl Front {
 
     /// The keys before its first record, which it knows to be absent.
     pub fn gap(&mut self, layout: Layout) -> KeyRange {
-        match (self.is_reverse, self.first(layout)) {
-            (false, Some((key, _))) => KeyRange { lower: Vec::new(), upper: Some(key.into()) },
-            (true, Some((key, _))) => KeyRange::from(&[key, &[0]].concat()[..]),
-            (_, None) => self.known.clone(),
+        let first = self.first(layout).map(|(key, _)| key.to_vec());
+        first.map_or_else(|| self.known.clone(), |first| self.keys_before(&first))
+    }
+
+    fn keys_before(&self, key: &[u8]) -> KeyRange {
+        match self.is_reverse {
+            true => KeyRange::from(&[key, &[0]].concat()[..]),
+            false => KeyRange { lower: Vec::new(), upper: Some(key.into()) },
         }
     }
 

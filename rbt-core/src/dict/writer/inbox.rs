@@ -3,16 +3,17 @@
 use crate::{
     CodecError, Result,
     dict::read::ReadOnly,
-    message::{Action, Fold, Message, TAG_DELETE, TAG_PUT},
+    message::{Action, Fold, Format, Message, TAG_DELETE, TAG_PUT},
     record::{
         Appending, Layout,
         sort::{Entry, entry, key_range},
+        wire::Reader,
     },
-    run::{Context, Window},
+    run::{Context, KeyRange, Window},
 };
 
-/// Set in a slot's position if that is among the folded writes.
-const FOLDED: u32 = 1 << 31;
+/// A lookup that meets more merges leaves them folded, for the next lookup of that key.
+const FEW_MERGES: usize = 4;
 
 /// Appends an encoded key or value.
 pub(crate) trait Encoder: FnOnce(&mut Vec<u8>) -> Result<(), CodecError> {}
@@ -25,13 +26,19 @@ pub(super) struct Inbox {
     pub needs_tags: bool,
     /// What it weighs beyond its window.
     extra_weight: usize,
-    /// Open addressing: the low half of each key's drawn priority, and one more than the position
-    /// of the write that stands for it. Lookups bring it up to date, so a load does not pay for it.
+    /// Open addressing: the low half of each key's drawn priority, and the number, from 1, of its
+    /// newest write. Lookups bring these two up to date, so a load does not pay for them.
     slots: Vec<(u32, u32)>,
-    indexed: usize,
-    /// What merges come to, so that a lookup need not fold all those of a busy key again.
-    folded: Window,
-    fold: Fold,
+    links: Vec<Link>,
+}
+
+/// What a lookup knows of a message.
+#[derive(Clone, Copy)]
+struct Link {
+    /// Where its action starts; or one that stands for it and for some writes before it.
+    action: u32,
+    /// The number of the key's write before those, or zero.
+    earlier: u32,
 }
 
 impl Inbox {
@@ -49,16 +56,18 @@ impl Inbox {
     }
 
     pub fn memory(&self) -> usize {
-        self.window.memory() + self.folded.memory() + size_of_val(&self.slots[..])
+        self.window.memory()
+            + size_of_val(&self.slots[..])
+            + size_of::<Link>() * self.links.capacity()
     }
 
     pub fn clear(&mut self) {
         self.window.clear();
-        self.folded = Window::default();
         // A full inbox will need them all again; a scan's scrap should not pay to clear them.
-        self.slots.truncate((4 * self.indexed).next_power_of_two());
+        self.slots.truncate((4 * self.links.len()).next_power_of_two());
         self.slots.fill((0, 0));
-        (self.needs_tags, self.indexed, self.extra_weight) = (false, 0, 0);
+        self.links.clear();
+        (self.needs_tags, self.extra_weight) = (false, 0);
     }
 
     /// Encodes a write of the kind `tag`, and returns the lengths of its key and value.
@@ -109,7 +118,7 @@ impl Inbox {
         let Some(last) = self.window.entries.last() else { return };
         self.window.bytes.truncate(key_range(last).end);
         self.window.bytes.shrink_to(room);
-        crate::message::Format::tagged(layout).put_action(&mut self.window.bytes, large);
+        Format::tagged(layout).put_action(&mut self.window.bytes, large);
         self.take_note_of(large);
     }
 
@@ -125,88 +134,97 @@ impl Inbox {
         alone
     }
 
-    /// The one write that stands for all those of `key`.
+    /// Deletes the keys in `range` that have merges here, so that sealing does not fold those.
+    pub fn delete_merged_keys(&mut self, layout: Layout, range: &KeyRange) {
+        for index in 0..self.window.entries.len() {
+            let message = self.window.message(layout, &self.window.entries[index]);
+            let merge = message.filter(|one| !one.action.is_final() && !one.action.is_search());
+            if let Some(key) =
+                merge.filter(|one| range.contains(one.key)).map(|one| one.key.to_vec())
+            {
+                self.push(layout, Message { key: &key, action: Action::Delete });
+            }
+        }
+    }
+
+    /// Gives `meet` the writes of `key`, newest first, until it returns true. Returns whether it has.
     #[inline]
     pub fn find(
         &mut self,
         context: &Context,
-        key: &[u8],
-        drawn: u64,
-    ) -> Result<Option<Action<'_>>> {
+        (key, drawn): (&[u8], u64),
+        meet: impl FnMut(Action) -> bool,
+    ) -> Result<bool> {
         if self.is_empty() {
-            return Ok(None);
+            return Ok(false);
         }
-        if self.indexed < self.window.entries.len() {
-            self.catch_up(context)?;
+        if self.links.len() < self.window.entries.len() {
+            self.catch_up(context);
         }
-        let found = self.at(self.slots[self.slot_of(key, drawn as u32)].1);
-        Ok(found.and_then(|(window, entry)| Some(window.message(context.layout, entry)?.action)))
+        let newest = self.slots[self.slot_of(key, drawn as u32)].1;
+        if self.chain(context.layout, newest).nth(FEW_MERGES).is_some() {
+            self.shorten_chain(context, key, newest)?;
+        }
+        Ok(self.chain(context.layout, newest).map(|(write, _)| write).any(meet))
     }
 
+    /// The writes that count, from the one of that `number` back.
     #[inline]
-    fn at(&self, position: u32) -> Option<(&Window, &Entry)> {
-        let window = if position & FOLDED == 0 { &self.window } else { &self.folded };
-        Some((window, &window.entries[((position & !FOLDED) as usize).checked_sub(1)?]))
+    fn chain(&self, layout: Layout, mut number: u32) -> impl Iterator<Item = (Action<'_>, Link)> {
+        std::iter::from_fn(move || {
+            let link = self.links[(number as usize).checked_sub(1)?];
+            number = link.earlier;
+            let mut bytes = Reader(&self.window.bytes[link.action as usize..]);
+            Some((Format::tagged(layout).read_action(&mut bytes)?, link))
+        })
     }
 
-    fn catch_up(&mut self, context: &Context) -> Result<()> {
+    fn catch_up(&mut self, context: &Context) {
         let count = self.window.entries.len();
         if self.slots.len() * 3 < count * 4 + 4 {
             self.slots = vec![(0, 0); (2 * count).next_power_of_two()];
-            self.folded.clear();
-            self.indexed = 0;
+            self.links.clear();
         }
-        while self.indexed < count {
-            let message = self.window.message(context.layout, &self.window.entries[self.indexed]);
+        for (index, entry) in self.window.entries.iter().enumerate().skip(self.links.len()) {
+            let mut link = Link { action: key_range(entry).end as u32, earlier: 0 };
+            let message = self.window.message(context.layout, entry);
             if let Some(write) = message.filter(|message| !message.action.is_search()) {
                 let tag = context.drawn(write.key) as u32;
                 let slot = self.slot_of(write.key, tag);
-                let position = match write.action.is_final() || self.slots[slot].1 == 0 {
-                    true => self.indexed as u32 + 1,
-                    false => self.fold_into(self.slots[slot].1, context)?,
-                };
-                self.slots[slot] = (tag, position);
+                link.earlier = if write.action.is_final() { 0 } else { self.slots[slot].1 };
+                self.slots[slot] = (tag, index as u32 + 1);
             }
-            self.indexed += 1;
+            self.links.push(link);
         }
-        Ok(())
     }
 
-    /// Folds the merge that is being indexed into the write at `position`, and returns the new one's.
-    fn fold_into(&mut self, position: u32, context: &Context) -> Result<u32> {
-        let (layout, mut fold, mut result) =
-            (context.layout, std::mem::take(&mut self.fold), Window::default());
-        let older = self.at(position).and_then(|(window, entry)| window.message(layout, entry));
-        let merge = self.window.message(layout, &self.window.entries[self.indexed]);
-        let (Some(older), Some(merge)) = (older, merge) else { return Ok(position) };
-        let effects = &mut ReadOnly(&context.disk);
-        let action = fold.key(context.operator(), older, [merge.action].into_iter(), effects)?;
-        let entry = result.append(layout, Message { action, ..merge });
-        // A value that grows with every merge would otherwise be kept at each of its lengths.
-        if position == FOLDED | self.folded.entries.len() as u32
-            && let Some(last) = self.folded.entries.pop()
-        {
-            let key = key_range(&last);
-            self.folded.bytes.truncate(key.start - layout.key.header_len(key.len()));
-        } else {
-            self.extra_weight += result.bytes.len();
+    /// Folds the newest writes of a key, as far as they are here. The result adds to the weight.
+    #[inline(never)]
+    fn shorten_chain(&mut self, context: &Context, key: &[u8], newest: u32) -> Result<()> {
+        let (layout, mut fold, mut folded) = (context.layout, Fold::default(), Vec::new());
+        let is_here = |(write, _): &(Action, Link)| write.large().is_none();
+        let writes: Vec<_> = self.chain(layout, newest).take_while(is_here).collect();
+        let [newer @ .., (action, Link { earlier, .. })] = &writes[..] else { return Ok(()) };
+        if !newer.is_empty() {
+            let (oldest, earlier) = (Message { key, action: *action }, *earlier);
+            let (newer, effects) =
+                (newer.iter().rev().map(|&(write, _)| write), &mut ReadOnly(&context.disk));
+            let action = fold.key(&context.operator, oldest, newer, effects)?;
+            Format::tagged(layout).put_action(&mut folded, action);
+            let action = self.window.bytes.len() as u32;
+            self.links[newest as usize - 1] = Link { action, earlier };
+            self.window.bytes.append(&mut folded);
         }
-        let entry = self.folded.adopt(&result, &entry);
-        self.folded.entries.push(entry);
-        if result.bytes.len() < context.large_value() {
-            self.fold = fold;
-        }
-        Ok(FOLDED | self.folded.entries.len() as u32)
+        Ok(())
     }
 
     /// The slot that holds `key`, or the free one where it would go.
     #[inline]
     fn slot_of(&self, key: &[u8], tag: u32) -> usize {
-        let mask = self.slots.len() - 1;
+        let (window, mask) = (&self.window, self.slots.len() - 1);
         let mut slot = tag as usize & mask;
-        while let (other, position @ 1..) = self.slots[slot]
-            && !(other == tag
-                && self.at(position).is_some_and(|(window, entry)| window.has_key(entry, key)))
+        while let (other, number @ 1..) = self.slots[slot]
+            && !(other == tag && window.has_key(&window.entries[number as usize - 1], key))
         {
             slot = (slot + 1) & mask;
         }

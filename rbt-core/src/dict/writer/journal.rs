@@ -1,17 +1,19 @@
 //! A tree's part in a commit: its small state, and the writes that a log record would repeat.
 
 use crate::{
-    message::{Action, Format},
+    message::{Format, Message, Tally},
     record::{
         Layout,
         wire::{Reader, put_bytes, put_varint},
     },
-    run::{KeyRange, Window},
+    run::KeyRange,
     store::Span,
 };
 
 /// A longer bound is not worth storing with every commit.
 const LONGEST_BOUND: usize = 256;
+/// Until a tree is opened with its operator, each such batch in the log is a run of its root.
+const MOST_MERGING_BATCHES: u32 = 256;
 
 /// What a commit keeps of a tree besides its nodes.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -56,11 +58,13 @@ impl TreeState {
 pub(crate) struct Journal {
     writes: Option<Vec<u8>>,
     limit: usize,
+    /// Since the last checkpoint.
+    merging_batches: u32,
 }
 
 impl Journal {
     pub fn new(limit: usize) -> Self {
-        Self { writes: Some(Vec::new()), limit }
+        Self { writes: Some(Vec::new()), limit, merging_batches: 0 }
     }
 
     pub fn writes(&self) -> Option<&[u8]> {
@@ -71,7 +75,8 @@ impl Journal {
         self.writes.as_ref().map_or(0, Vec::capacity)
     }
 
-    pub fn restart(&mut self) {
+    pub fn restart(&mut self, is_checkpoint: bool) {
+        self.merging_batches *= u32::from(!is_checkpoint);
         self.writes = Some(Vec::new());
     }
 
@@ -80,18 +85,22 @@ impl Journal {
         self.writes = None;
     }
 
-    /// Takes the writes of an inbox that is not sorted yet.
-    pub fn record(&mut self, layout: Layout, inbox: &Window) {
-        let Some(writes) = &mut self.writes else { return };
-        for message in inbox.entries.iter().filter_map(|entry| inbox.message(layout, entry)) {
-            let is_too_long = writes.len() + Format::tagged(layout).len(message) > self.limit;
-            match message.action {
-                Action::Search { .. } => {}
-                // Its value would have to be synced before the record.
-                Action::Large(_) | Action::LargeMerge(_) => return self.abandon(),
-                _ if is_too_long => return self.abandon(),
-                _ => Format::tagged(layout).put(writes, message),
+    /// Takes a message of a batch that has been folded.
+    #[inline(always)]
+    pub fn record(&mut self, layout: Layout, message: Message) {
+        if let Some(writes) = self.writes.as_mut().filter(|_| !message.action.is_search()) {
+            match writes.len() + Format::tagged(layout).len(message) > self.limit {
+                true => self.abandon(),
+                false => Format::tagged(layout).put(writes, message),
             }
+        }
+    }
+
+    pub fn end_batch(&mut self, batch: Tally) {
+        self.merging_batches = self.merging_batches.saturating_add((batch.merges > 0).into());
+        // A large value would have to be synced before the record.
+        if batch.large_bytes > 0 || self.merging_batches > MOST_MERGING_BATCHES {
+            self.abandon();
         }
     }
 }

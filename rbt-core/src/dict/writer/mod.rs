@@ -29,7 +29,7 @@ use crate::{
     Error, Result,
     budget::{Activity, Charge},
     disk::{Disk, Pen, Purpose},
-    message::TAG_DELETE,
+    message::{Message, TAG_DELETE},
     options::MAX_RECORD,
     record::Layout,
     sync::lock,
@@ -254,12 +254,24 @@ impl Writer {
                 writer.env().waste.bell.store(false, Relaxed);
                 return Ok(());
             }
-            writer.trunk.see_to_jobs(writer.env().plan.allowance())
+            writer.trunk.see_to_jobs(writer.env().plan.allowance())?;
+            writer.judge_failed_merge()
         })?;
         if self.trunk.disk().ledger.is_too_much_for_a_thread(self.memory()) && self.is_changed() {
             self.shed()?;
         }
         Ok(())
+    }
+
+    /// A merge that fails in a job stalls the tree. It is no error if a newer write has killed it, nor
+    /// while the tree only shrinks, as deleting the key is the way out.
+    fn judge_failed_merge(&mut self) -> Result<()> {
+        let Some(Error::MergeFailed { key, .. }) = &self.trunk.stalled else { return Ok(()) };
+        let key = key.clone();
+        match self.find(&key, self.env().context.drawn(&key)) {
+            Err(Error::MergeFailed { .. }) if self.changes < Changes::Any => Ok(()),
+            found => found.map(|_| self.trunk.stalled = None),
+        }
     }
 
     fn grow_inbox(&mut self) -> bool {
@@ -280,9 +292,9 @@ impl Writer {
         }
         let layout = self.env().context.layout;
         self.activity.note_work(self.inbox.weight());
-        self.journal.record(layout, &self.inbox.window);
-        self.inbox.window.sort(layout);
-        self.trunk.append(&self.inbox.window, self.inbox.needs_tags)?;
+        let record = |message: Message| self.journal.record(layout, message);
+        let batch = self.trunk.append(&mut self.inbox, record)?;
+        self.journal.end_batch(batch);
         self.inbox.clear();
         if self.inbox.memory() > 4 * self.inbox_limit + FIRST_INBOX {
             self.inbox = Inbox::default();

@@ -3,12 +3,13 @@
 //! A range has no priority and so no home. It is cut out of every level at once: subtrees and
 //! segments within it are freed unread, and only the segments at its two ends are rewritten. Where
 //! the range holds less than those ends, a delete for each key is cheaper, and is sent instead.
+//! A scan finds those keys, unless the range has room for only a few.
 
 use std::{mem, sync::Arc};
 
 use super::{Changes, Writer, check_writable, trunk::Trunk};
 use crate::{
-    Result,
+    Codec, Result,
     dict::{
         job::Work,
         policy::Goal,
@@ -16,14 +17,24 @@ use crate::{
         version::{Dead, Fill, Node, Place, Table},
     },
     disk::Disk,
-    message::{Action, Message},
+    message::{Action, Message, TAG_DELETE},
     run::{KeyRange, tally_of},
 };
+
+/// Deletes of so many keys, there or not, cost less than one seek.
+const FEW_KEYS: usize = 16;
 
 impl Writer {
     pub fn delete_range(&mut self, range: KeyRange) -> Result<()> {
         check_writable(self.trunk.disk())?;
         let (env, aliases) = (self.env().clone(), *self.aliases());
+        let layout = env.context.layout;
+        if let Some(keys) = layout.key.0.and_then(|width| range.few_keys(width, FEW_KEYS)) {
+            let delete = |key: Vec<u8>| {
+                self.write(layout, TAG_DELETE, |out| key.encode_last(out), |_| Ok(()))
+            };
+            return keys.into_iter().try_for_each(delete);
+        }
         let upper = range.upper.as_deref().unwrap_or_default();
         if !aliases.is_long(range.lower.len().max(upper.len())) {
             return self.delete_stored(&range);
@@ -49,6 +60,9 @@ impl Writer {
     pub(super) fn delete_stored(&mut self, range: &KeyRange) -> Result<()> {
         if self.trim(range.clone()).is_empty() {
             return Ok(());
+        }
+        if self.env().context.operator.is_known() {
+            self.inbox.delete_merged_keys(self.env().context.layout, range);
         }
         let (root, pin) = self.version()?;
         let should_cut = self.trunk.is_worth_cutting(range)?;
@@ -103,10 +117,9 @@ impl Writer {
     }
 
     fn delete_each(&mut self, root: Arc<Node>, range: &KeyRange) -> Result<()> {
-        let (env, mut scan) = (
-            self.env().clone(),
-            Scan::new(root, self.trim_to_anchors(range), false, 0).with_anchors(),
-        );
+        let (env, range) = (self.env().clone(), self.trim_to_anchors(range));
+        // To rewrite a node for such reads would cost far more than deleting the keys does.
+        let mut scan = Scan::new(root, range, false, 0).with_anchors().without_reports();
         while let Some(key) = scan.next_key(&env)? {
             self.inbox.push(env.context.layout, Message { key, action: Action::Delete });
             if let Some(promoter) = &mut self.promoter {

@@ -40,7 +40,7 @@ impl Writer {
     #[inline]
     pub(super) fn find(&mut self, key: &[u8], drawn: u64) -> Result<Option<Hit>> {
         self.meet_writes(key, drawn)?;
-        self.lookup.finish(&self.trunk.env)
+        self.lookup.finish(&self.trunk.env, key)
     }
 
     /// It reads no large value.
@@ -52,8 +52,8 @@ impl Writer {
     fn meet_writes(&mut self, key: &[u8], drawn: u64) -> Result<()> {
         let (env, lookup) = (&*self.trunk.env, &mut self.lookup);
         lookup.begin();
-        let newest = self.inbox.find(&env.context, key, drawn)?;
-        if !newest.is_some_and(|write| lookup.meet(env.context.layout, write)) {
+        let meet = |write: Action| lookup.meet(env.context.layout, write);
+        if !self.inbox.find(&env.context, (key, drawn), meet)? {
             lookup.through(env, &self.trunk.root, key, drawn)?;
         }
         Ok(())

@@ -2,11 +2,11 @@
 
 use std::{
     collections::HashMap,
-    mem, slice,
+    slice,
     sync::{Arc, atomic::Ordering::Relaxed},
 };
 
-use super::trunk::Trunk;
+use super::{inbox::Inbox, trunk::Trunk};
 use crate::{
     Error, Result,
     dict::{
@@ -16,8 +16,8 @@ use crate::{
         version::{Dead, Node},
     },
     disk::{Pen, Purpose},
-    message::{Action, Tally},
-    run::{Run, Window, tally_of},
+    message::{Action, Message, Tally},
+    run::{Run, tally_of},
 };
 
 /// The most runs that the root keeps pending.
@@ -33,36 +33,73 @@ const MEMORY_OF_PROBES: f64 = 16.0;
 impl Trunk {
     /// Runs a step that folds messages on this thread, and makes what it has written live.
     pub(super) fn with_work<T>(&mut self, step: impl FnOnce(&mut Work) -> Result<T>) -> Result<T> {
-        let answers = mem::replace(&mut self.answers, Spool::new(&self.env));
-        let mut work = Work::new(&self.env, self.first_ticket, answers);
+        let mut work = Work::new(&self.env, self.first_ticket, Spool::new(&self.env));
+        // The root's runs are in memory, and each search could take a copy of one operand.
+        work.room_for_operands = 2 * self.env.plan.inbox;
         let result = step(&mut work);
-        let result =
-            work.pen.check().and(result).and_then(|result| work.pen.adopt().map(|()| result));
-        (self.answers, self.root_hits) = (work.answers, self.root_hits + work.answered);
-        result
+        let result = work.pen.check().and(result)?;
+        work.pen.adopt()?;
+        self.root_hits += work.answered;
+        self.answers.absorb(&mut work.answers).map(|()| result)
     }
 
-    /// Makes a sorted inbox the root's newest run.
-    pub(super) fn append(&mut self, window: &Window, needs_tags: bool) -> Result<()> {
-        let floor = self.root.floors.drawn;
-        let probed_share = (u64::MAX / window.entries.len().max(1) as u64).saturating_mul(PROBES);
-        let (lowest_probed, mut probed, mut deletes_at_home) =
-            (floor.max(!probed_share), Vec::new(), 0);
-        let older = Some((self.root.clone(), usize::MAX));
-        let run = self.with_work(|work| {
+    /// Sorts and folds the inbox. `each` sees the messages of the run, with their drawn priorities.
+    #[inline(always)]
+    pub(super) fn run_of(
+        &mut self,
+        inbox: &mut Inbox,
+        mut each: impl FnMut(Message, u64),
+    ) -> Result<Run> {
+        inbox.window.sort(self.env.context.layout);
+        let (window, older) = (&inbox.window, Some((self.root.clone(), usize::MAX)));
+        let (puts, put_bytes) = (window.entries.len() as u64, window.bytes.len() as u64);
+        let input = Tally { puts, put_bytes, deletes: inbox.needs_tags.into(), ..Tally::default() };
+        self.with_work(|work| {
             work.older = older;
-            let (puts, put_bytes) = (window.entries.len() as u64, window.bytes.len() as u64);
-            let input = Tally { puts, put_bytes, deletes: needs_tags.into(), ..Tally::default() };
             let mut writer = work.writer(input, true);
             work.resolve_window(window, |work, message, drawn, _| {
                 writer.push(&mut work.pen, message, drawn);
-                let is_delete = matches!(message.action, Action::Delete);
-                deletes_at_home += u64::from(is_delete & (drawn >= floor));
-                if drawn >= lowest_probed && !message.action.is_search() {
-                    probed.push((message.key.to_vec(), is_delete, message.most_killed()));
-                }
+                each(message, drawn);
             })?;
             Ok(writer.finish(&mut work.pen))
+        })
+    }
+
+    /// For runs of the log that cannot be merged yet. There may be thousands.
+    pub(super) fn add_runs(&mut self, runs: &mut Vec<Arc<Run>>) {
+        if !runs.is_empty() {
+            let mut root = (*self.root).clone();
+            root.pending.append(runs);
+            self.root = root.seal();
+        }
+    }
+
+    /// Once the tree has its operator.
+    pub(super) fn merge_replayed_runs(&mut self) -> Result<()> {
+        let pending = &self.root.pending;
+        let replayed = pending.iter().rev().take_while(|run| !run.is_written()).count();
+        if replayed <= MOST_RUNS / 2 {
+            return Ok(());
+        }
+        self.merge_root_from(pending.len() - replayed)
+    }
+
+    /// Makes the inbox the root's newest run, and returns its tally. `each` sees its messages.
+    pub(super) fn append(
+        &mut self,
+        inbox: &mut Inbox,
+        mut each: impl FnMut(Message),
+    ) -> Result<Tally> {
+        let (floor, count) = (self.root.floors.drawn, inbox.window.entries.len().max(1) as u64);
+        let lowest_probed = floor.max(!(u64::MAX / count).saturating_mul(PROBES));
+        let (mut probed, mut deletes_at_home) = (Vec::new(), 0);
+        let run = self.run_of(inbox, |message, drawn| {
+            each(message);
+            let is_delete = matches!(message.action, Action::Delete);
+            deletes_at_home += u64::from(is_delete & (drawn >= floor));
+            if drawn >= lowest_probed && !message.action.is_search() {
+                probed.push((message.key.to_vec(), is_delete, message.most_killed()));
+            }
         })?;
         let toll = self.probe(&probed)?;
         let at_home =
@@ -73,9 +110,10 @@ impl Trunk {
         root.dead = root.dead.plus(Dead { in_sample, ..toll.estimate(run.tally) });
         root.capacity = root.capacity.max(self.env.plan.root);
         self.uncommitted_bytes += run.size() as u64;
+        let tally = run.tally;
         root.pending.push(run.into());
         self.root = root.seal();
-        self.merge_scraps()
+        self.merge_scraps().map(|()| tally)
     }
 
     /// Looks up what some new messages that are at home in the root have killed there.
@@ -93,7 +131,7 @@ impl Trunk {
     /// The first of the root's pending runs that no job is working on, and that can be merged.
     fn first_free_run(&self) -> usize {
         let can_fold =
-            |run: &Arc<Run>| run.tally.merges == 0 || self.env.context.operator().is_some();
+            |run: &Arc<Run>| run.tally.merges == 0 || self.env.context.operator.is_known();
         let stuck = self.root.pending.iter().rposition(|run| !can_fold(run));
         self.crew.claimed_runs().max(stuck.map_or(0, |last| last + 1))
     }
@@ -130,7 +168,14 @@ impl Trunk {
         let merged = self.with_work(|work| {
             work.older = Some((old.clone(), start));
             work.merge_runs(&old.pending[start..], true)
-        })?;
+        });
+        let merged = match merged {
+            Err(error @ Error::MergeFailed { .. }) => {
+                self.stalled.get_or_insert(error);
+                return Ok(());
+            }
+            merged => merged?,
+        };
         // What the merge has dropped is no longer there to be freed.
         let gone = tally_of(&old.pending[start..]).weight().saturating_sub(merged.tally.weight());
         let mut root = (*old).clone();

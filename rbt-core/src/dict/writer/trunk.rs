@@ -45,7 +45,7 @@ pub(crate) struct Trunk {
     pub(super) toll: Toll,
     pub(super) crew: Crew,
     agenda: Agenda,
-    /// Set when a job has found the disk full. None starts until a commit has freed some space.
+    /// Set when a job has found the disk full, or a merge has failed. No job starts meanwhile.
     pub(super) stalled: Option<Error>,
     /// Of the jobs that are to make room, in the present round.
     pub(super) failed_tries: u32,
@@ -217,13 +217,23 @@ impl Trunk {
 
     /// Brings the whole tree to `goal`, however long that takes.
     pub fn reach(&mut self, goal: Goal) -> Result<()> {
+        match self.sweep(goal) {
+            // A write further up may have killed the operand. Settling takes that down to it.
+            Err(Error::MergeFailed { .. }) => {
+                self.quiesce().and_then(|()| self.sweep(Goal::Settle))
+            }
+            swept => swept,
+        }
+    }
+
+    fn sweep(&mut self, goal: Goal) -> Result<()> {
         self.stalled = None;
         // The upkeep that follows a job can send new messages, or move some past the sweep.
         loop {
             self.agenda.push(Item::new(Place::root(), goal));
             let jobs = self.work_while(|_, _| true)?;
-            if let Some(disk_full) = self.stalled.take() {
-                return Err(disk_full);
+            if let Some(cause) = self.stalled.take() {
+                return Err(cause);
             }
             if jobs == 0 || matches!(goal, Goal::Evacuate(_)) {
                 return Ok(());
@@ -252,12 +262,19 @@ impl Trunk {
             Ok(edit) if self.disk().is_making_room() && edit.swells_a_leaf() => Ok(()),
             Ok(edit) => self.apply(edit),
             // The read that asked for it has nothing to do with that damage, or needs no space.
-            Err(Error::DiskFull { .. } | Error::Damaged { .. }) if is_optional => {
+            Err(Error::DiskFull { .. } | Error::Damaged { .. } | Error::MergeFailed { .. })
+                if is_optional =>
+            {
                 self.env.waste.is_heeded.store(false, Relaxed);
                 Ok(())
             }
             Err(error @ Error::DiskFull { .. }) if !self.disk().is_growing.load(Relaxed) => {
                 self.agenda.put_last(item);
+                self.stalled = Some(error);
+                Ok(())
+            }
+            // The node is due again when its parent is emptied, which may bring a delete of the key.
+            Err(error @ Error::MergeFailed { .. }) => {
                 self.stalled = Some(error);
                 Ok(())
             }
