@@ -3,9 +3,9 @@
 use anyhow::{Result, ensure};
 use csv_core::{ReadFieldResult, Reader, ReaderBuilder};
 
-use super::text::Ending;
+use super::{text::Ending, wanted::Wanted};
 
-/// Assembles rows from lines, of which a quoted field can span several.
+/// Assembles rows from lines and pieces of lines, of which a field can span several.
 pub struct Csv {
     parser: Reader,
     limit: usize,
@@ -13,8 +13,17 @@ pub struct Csv {
     /// The fields of the row so far, back to back.
     bytes: Vec<u8>,
     fields: Vec<Extent>,
-    /// The raw length of the open field, and whether it began with a quote.
-    open: Option<(usize, bool)>,
+    open: Option<Open>,
+    is_within_row: bool,
+}
+
+/// A field that has begun.
+#[derive(Clone, Copy)]
+struct Open {
+    is_quoted: bool,
+    /// Its raw length, less the length that its contents take within quotes.
+    excess: isize,
+    last_raw: u8,
 }
 
 #[derive(Clone, Copy)]
@@ -29,6 +38,16 @@ pub struct Field<'a> {
     pub is_quoted: bool,
 }
 
+impl Open {
+    /// Takes some raw bytes of a quoted field, and the contents that they gave.
+    #[inline]
+    fn count(&mut self, raw: &[u8], contents: &[u8]) {
+        let quoted_len = contents.len() + memchr::memchr_iter(b'"', contents).count();
+        self.excess += raw.len().cast_signed() - quoted_len.cast_signed();
+        self.last_raw = raw.last().copied().unwrap_or(self.last_raw);
+    }
+}
+
 impl Csv {
     /// With `skips_spaces`, a field starts at the first byte that is not a space.
     pub fn new(separator: u8, skips_spaces: bool, limit: usize) -> Self {
@@ -39,30 +58,27 @@ impl Csv {
             bytes: Vec::new(),
             fields: Vec::new(),
             open: None,
+            is_within_row: false,
         }
     }
 
     pub fn is_in_quotes(&self) -> bool {
-        self.open.is_some()
+        self.open.is_some_and(|open| open.is_quoted)
     }
 
-    /// Takes a line. Returns whether it completes a row.
-    pub fn feed(&mut self, line: &[u8], ending: Ending) -> Result<bool> {
-        if !self.is_in_quotes() {
+    /// Takes a line, or a piece of one. Returns whether it completes a row.
+    pub fn feed(&mut self, line: &[u8], ending: Ending, wanted: Wanted) -> Result<bool> {
+        let ends_line = ending != Ending::NotYet;
+        if !self.is_within_row {
             self.bytes.clear();
             self.fields.clear();
             if line.iter().all(|&byte| byte == b' ' && self.skips_spaces) {
-                return Ok(true);
+                return Ok(ends_line);
             }
         }
         let mut written = self.bytes.len();
-        ensure!(
-            written.max(self.fields.len()) + line.len() <= self.limit,
-            "the row exceeds the record limit; close its quote, or raise -S"
-        );
         self.bytes.resize(written + line.len() + 1, 0);
-        let mut last_raw = None;
-        for mut input in [line, b"\n"] {
+        for mut input in [line, if ends_line { b"\n" } else { b"" }] {
             while let Some(&first) = input.first() {
                 if first == b' ' && self.skips_spaces && self.open.is_none() {
                     input = &input[1..];
@@ -70,37 +86,46 @@ impl Csv {
                 }
                 let (result, read, wrote) =
                     self.parser.read_field(input, &mut self.bytes[written..]);
-                let (raw, rest) = input.split_at(read);
-                let (len, is_quoted) = self.open.take().unwrap_or((0, first == b'"'));
-                (input, written) = (rest, written + wrote);
-                if let ReadFieldResult::Field { .. } = result {
-                    let closing = raw.iter().rev().nth(1).or(last_raw);
-                    self.end_field(
-                        written,
-                        is_quoted.then_some((len + read - 1, closing == Some(&b'"'))),
-                    )?;
-                } else {
-                    self.open = Some((len + read, is_quoted));
+                let ends_field = matches!(result, ReadFieldResult::Field { .. });
+                let new = Open { is_quoted: first == b'"', excess: 0, last_raw: 0 };
+                let open = self.open.get_or_insert(new);
+                if open.is_quoted {
+                    let raw = &input[..read - usize::from(ends_field)];
+                    open.count(raw, &self.bytes[written..][..wrote]);
                 }
-                last_raw = raw.last();
+                (input, written) = (&input[read..], written + wrote);
+                if ends_field {
+                    written = self.end_field(written, wanted)?;
+                }
             }
         }
-        self.bytes.truncate(written);
         if self.is_in_quotes() && ending == Ending::CarriageReturn {
             self.bytes[written - 1] = b'\r';
         }
-        Ok(!self.is_in_quotes())
+        let end = self.shorten(written, wanted);
+        self.bytes.truncate(end);
+        wanted.check(end.max(self.fields.len()), self.limit, self.is_in_quotes())?;
+        self.is_within_row = !ends_line || self.open.is_some();
+        Ok(!self.is_within_row)
     }
 
-    /// `quoted` is the raw length of a quoted field, and whether it ends in a quote.
-    fn end_field(&mut self, end: usize, quoted: Option<(usize, bool)>) -> Result<()> {
-        let field = &self.bytes[self.fields.last().map_or(0, |last| last.end as usize)..end];
-        let proper_len = || field.len() + memchr::memchr_iter(b'"', field).count() + 2;
-        let is_proper =
-            quoted.is_none_or(|(raw_len, is_closed)| is_closed && raw_len == proper_len());
-        ensure!(is_proper, "text follows a closing quote; inside quotes, write a quote as \"\"");
+    /// Gives the new end of the open field, which has been written up to `end`.
+    #[inline]
+    fn shorten(&mut self, end: usize, wanted: Wanted) -> usize {
+        let start = self.fields.last().map_or(0, |last| last.end as usize);
+        wanted.shorten(self.fields.len(), &mut self.bytes[..end], start)
+    }
+
+    #[inline]
+    fn end_field(&mut self, end: usize, wanted: Wanted) -> Result<usize> {
+        let quoted = self.open.take().filter(|open| open.is_quoted);
+        ensure!(
+            quoted.is_none_or(|open| open.last_raw == b'"' && open.excess == 2),
+            "text follows a closing quote; inside quotes, write a quote as \"\""
+        );
+        let end = self.shorten(end, wanted);
         self.fields.push(Extent { end: end as u32, is_quoted: quoted.is_some() });
-        Ok(())
+        Ok(end)
     }
 
     /// In a file whose lines end in carriage returns, those within quotes are line ends too.

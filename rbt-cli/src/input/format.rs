@@ -35,6 +35,11 @@ pub struct Picks {
 }
 
 impl Picks {
+    #[inline]
+    pub fn includes(self, column: usize) -> bool {
+        column == self.key || Some(column) == self.value
+    }
+
     /// The fields that a row must have.
     pub fn width(self) -> usize {
         self.key.max(self.value.unwrap_or(0)) + 1

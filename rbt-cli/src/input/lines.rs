@@ -41,17 +41,25 @@ impl<R: Read> Lines<R> {
     #[inline]
     pub fn next(&mut self) -> Result<Option<&[u8]>> {
         let terminator = self.terminator;
-        let len = self.find(|bytes| memchr::memchr(terminator, bytes))?;
+        let len = self.find(usize::MAX, |bytes| memchr::memchr(terminator, bytes))?;
         Ok(len.map(|len| self.take(len, 1)))
     }
 
     /// Buffers the next line, up to where `find_end` says or the input ends, and gives its length.
+    /// It stops early, with the length so far, once that is more than `enough`.
     #[inline]
-    pub fn find(&mut self, find_end: impl Fn(&[u8]) -> Option<usize>) -> Result<Option<usize>> {
+    pub fn find(
+        &mut self,
+        enough: usize,
+        find_end: impl Fn(&[u8]) -> Option<usize>,
+    ) -> Result<Option<usize>> {
         self.number += 1;
         loop {
             let found = find_end(&self.buffer[self.searched..self.end]);
             let len = found.map_or(self.end, |at| self.searched + at) - self.start;
+            if len > enough {
+                return Ok(Some(len));
+            }
             if len > self.limit {
                 bail!(
                     "the line exceeds the record limit of {} bytes; raise the memory budget (-S)",

@@ -6,12 +6,14 @@ mod doubts;
 mod format;
 mod hints;
 mod lines;
+mod plain;
 mod row;
 mod rows;
 mod separator;
 mod table;
 mod text;
 mod title;
+mod wanted;
 
 use std::{
     fs,

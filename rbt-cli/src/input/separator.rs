@@ -7,6 +7,7 @@ use super::{
     format::RowFormat,
     row::Row,
     text::{Ending, Text},
+    wanted::Wanted,
 };
 
 /// Of equals the last is taken.
@@ -18,9 +19,14 @@ pub fn detect(text: &mut Text, format: &RowFormat) -> Result<u8> {
     let head = text.peek(LOOKAHEAD)?;
     let mut lines: Vec<&[u8]> = Text::lines_of(head).take(MAX_LINES).collect();
     let is_cut = head.len() >= LOOKAHEAD || lines.len() == MAX_LINES;
+    let is_row_cut = is_cut && lines.len() == 1;
     lines.truncate(lines.len() - usize::from(is_cut && lines.len() > 1));
     let mut readings =
         Vec::from(SEPARATORS.map(|separator| Reading::of(&lines, separator, format)));
+    // The chosen columns of a long first row may be still to come.
+    for reading in readings.iter_mut().filter(|_| is_row_cut) {
+        reading.needed = reading.needed.map(|needed| needed.min(2));
+    }
     // What one separator finds within quotes is no evidence for another.
     if readings.iter().any(|reading| reading.explains_all_quotes(is_cut, format)) {
         readings.retain(|reading| !reading.has_stray_quotes);
@@ -72,7 +78,7 @@ impl Reading {
         let mut csv = Csv::new(separator, format.trims, usize::MAX);
         let mut reading = Self { separator, ..Self::default() };
         for line in lines {
-            match csv.feed(line, Ending::LineFeed) {
+            match csv.feed(line, Ending::LineFeed, Wanted::All) {
                 Ok(true) if !csv.is_blank() => reading.add(&csv, format),
                 Ok(_) => {}
                 Err(_) => {

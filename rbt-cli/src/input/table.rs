@@ -9,6 +9,7 @@ use super::{
     hints::ShortRow,
     row::Row,
     title::Top,
+    wanted::Wanted,
 };
 
 pub struct Table<'a> {
@@ -29,6 +30,18 @@ impl<'a> Table<'a> {
             width: None,
             top: Top::default(),
             doubts: Doubts::new(file, Some(format)),
+        }
+    }
+
+    /// What is needed of the next row.
+    #[inline]
+    pub fn wanted(&self) -> Wanted {
+        match self.picks {
+            None if self.format.has_header => Wanted::Names,
+            // The value runs to the end of the line.
+            _ if !self.format.is_csv && !self.format.chooses_columns() => Wanted::All,
+            Some(picks) => Wanted::Columns(picks),
+            None => self.format.picks(None).map_or(Wanted::All, Wanted::Columns),
         }
     }
 

@@ -1,7 +1,10 @@
 //! Text as people save it. What a file marks is undone here: a byte-order mark, UTF-16, its line
 //! ends. What it does not mark is not guessed: other bytes pass as they are, or are refused.
 
-use std::io::{self, Cursor, Read};
+use std::{
+    io::{self, Cursor, Read},
+    mem,
+};
 
 use anyhow::{Result, anyhow, bail};
 use encoding_rs::{Encoding, UTF_16LE};
@@ -20,6 +23,8 @@ pub enum Ending {
     LineFeed,
     CarriageReturn,
     EndOfFile,
+    /// This is a piece of a line, and more of that follows.
+    NotYet,
 }
 
 pub struct Line<'a> {
@@ -32,6 +37,9 @@ pub struct Text<'a> {
     lines: Lines<Box<dyn Read + 'a>>,
     ends: RowEnds,
     is_decoded: bool,
+    /// The length at which a line is cut into pieces, and whether one has just been given.
+    piece: usize,
+    is_within_line: bool,
 }
 
 /// All the rows of a file must end alike, or a stray byte would cut one in two unnoticed.
@@ -92,7 +100,13 @@ impl<'a> Text<'a> {
             None => Box::new(input),
         };
         let lines = Lines::new(reader, b'\n', limit);
-        Ok(Self { lines, ends: RowEnds::default(), is_decoded: encoding.is_some() })
+        let (ends, is_decoded) = (RowEnds::default(), encoding.is_some());
+        Ok(Self { lines, ends, is_decoded, piece: usize::MAX, is_within_line: false })
+    }
+
+    /// Gives a line of more than `len` bytes in pieces. None is refused, if `len` is within the limit.
+    pub fn in_pieces(self, len: usize) -> Self {
+        Self { piece: len, ..self }
     }
 
     /// Of the line given last, or that could not be.
@@ -112,6 +126,16 @@ impl<'a> Text<'a> {
         self.next::<false>()
     }
 
+    /// Passes all pieces of the next line. Returns whether there was one.
+    pub fn skip_line(&mut self) -> Result<bool> {
+        while let Some(line) = self.next_line()? {
+            if line.ending != Ending::NotYet {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+
     /// Returns whether the file's rows end in a carriage return.
     pub fn end_row(&mut self, ending: Ending) -> Result<bool> {
         self.ends.check(ending).map(|()| self.ends.style == Some(Ending::CarriageReturn))
@@ -119,8 +143,12 @@ impl<'a> Text<'a> {
 
     #[inline]
     fn next<const IS_ROW: bool>(&mut self) -> Result<Option<Line<'_>>> {
-        let found = self.lines.find(|bytes| memchr::memchr2(b'\n', b'\r', bytes))?;
-        let (Some(len), number) = (found, self.lines.number) else { return Ok(None) };
+        let is_start = !mem::take(&mut self.is_within_line);
+        self.lines.number -= u64::from(!is_start);
+        let found = self.lines.find(self.piece, |bytes| memchr::memchr2(b'\n', b'\r', bytes))?;
+        let (Some(known_len), number) = (found, self.lines.number) else { return Ok(None) };
+        let len = known_len.min(self.piece);
+        self.is_within_line = len < known_len;
         if self.lines.buffered().get(len) == Some(&b'\r')
             && self.peek(len + 2)?.get(len + 1) == Some(&b'\r')
         {
@@ -128,9 +156,11 @@ impl<'a> Text<'a> {
         }
         let (line, rest) = self.lines.buffered().split_at(len);
         if memchr::memchr(0, line).is_some() {
-            return Err(about_nul(if number == 1 && !self.is_decoded { line } else { &[] }));
+            let is_head = number == 1 && is_start && !self.is_decoded;
+            return Err(about_nul(if is_head { line } else { &[] }));
         }
         let (ending, width) = match rest {
+            _ if self.is_within_line => (Ending::NotYet, 0),
             [b'\n', ..] => (Ending::LineFeed, 1),
             [b'\r', b'\n', ..] => (Ending::LineFeed, 2),
             // CRLF that was written through a file in text mode.
@@ -141,10 +171,11 @@ impl<'a> Text<'a> {
         if self.ends.has_odd_line_feed && len > 0 {
             bail!(mixed_ends());
         }
-        if IS_ROW {
+        if IS_ROW && !self.is_within_line {
             self.ends.check(ending)?;
         }
-        Ok(Some(Line { bytes: without_mark(self.lines.take(len, width)), number, ending }))
+        let bytes = self.lines.take(len, width);
+        Ok(Some(Line { bytes: if is_start { without_mark(bytes) } else { bytes }, number, ending }))
     }
 
     /// At least `len` of the bytes ahead, unless the text ends or turns malformed before that.

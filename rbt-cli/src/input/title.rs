@@ -4,6 +4,8 @@ use super::row::Row;
 
 /// Only the first rows are looked at.
 const ROWS: usize = 12;
+/// And only the first columns, each with a bit.
+pub const COLUMNS: usize = 64;
 
 #[derive(Default)]
 pub struct Top(Vec<Sketch>);
@@ -26,7 +28,7 @@ impl Top {
 
     pub fn add(&mut self, line: u64, row: Row) {
         let columns = |is_kind: fn(&[u8]) -> bool| {
-            let fields = row.fields().take(64).enumerate();
+            let fields = row.fields().take(COLUMNS).enumerate();
             fields.map(|(at, field)| u64::from(is_kind(field.bytes.trim_ascii())) << at).sum()
         };
         let (filled, is_first_filled) = (row.filled().count(), row.filled().next() == Some(0));

@@ -100,7 +100,10 @@ fn a_bad_row_names_file_line_and_cause_and_loads_nothing() {
         shell.fails(&format!("rbt {command}"), cause);
         assert_eq!(shell.ok("rbt scan s"), "old\t1\n");
     }
-    shell.fails("rbt load s -S 1M </dev/zero", "stdin, line 1: the line exceeds the record limit");
+    shell.fails("rbt load s -S 1M </dev/zero", "stdin, line 1: a NUL byte");
+    let endless = r"-S 1M < <(yes | tr -d '\n')";
+    shell.fails(&format!("rbt load s {endless}"), "line 1: the row exceeds the record limit");
+    shell.fails(&format!("rbt apply s {endless}"), "line 1: the line exceeds the record limit");
     shell.fails(
         r#"rbt load s -S 1M --csv < <(echo 'k,"'; yes)"#,
         "the row exceeds the record limit",

@@ -5,6 +5,7 @@
 mod conditions;
 mod files;
 mod hints;
+mod long_columns;
 mod memory;
 mod replacing;
 mod shell;

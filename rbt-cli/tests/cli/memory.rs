@@ -1,6 +1,10 @@
 //! Peak RSS stays within 1.1 x budget + 8 MiB. `cargo xtask stress` checks 1,000 times the budget.
 
-use std::{fs, io::Read, process::Stdio};
+use std::{
+    fs,
+    io::{Read, Write},
+    process::{Child, Stdio},
+};
 
 use crate::shell::{Shell, rows};
 
@@ -14,9 +18,14 @@ fn peak_mib(shell: &Shell, command: &str, output_len: usize) -> f64 {
     let mut output = child.stdout.take().unwrap();
     std::io::copy(&mut output.by_ref().take(output_len as u64 - 100_000), &mut std::io::sink())
         .unwrap();
-    let status = fs::read_to_string(format!("/proc/{}/status", child.id())).unwrap();
+    let peak = peak_so_far(&child);
     assert_eq!(output.read_to_end(&mut Vec::new()).unwrap(), 100_000);
     assert!(child.wait().unwrap().success());
+    peak
+}
+
+fn peak_so_far(child: &Child) -> f64 {
+    let status = fs::read_to_string(format!("/proc/{}/status", child.id())).unwrap();
     let mib = |name| {
         let figure = status.lines().find_map(|line| line.strip_prefix(name)).unwrap();
         figure.trim_end_matches("kB").trim().parse::<f64>().unwrap() / 1024.0
@@ -53,4 +62,22 @@ fn the_budget_holds_while_sorting_the_longest_lines_that_are_nearly_equal() {
     shell.write("in", &input);
     let peak = peak_mib(&shell, "rbt sort in -S 16M", input.len());
     assert!(peak <= 1.1 * 16.0 + 8.0, "{peak:.1}");
+}
+
+#[test]
+fn the_budget_holds_while_loading_beside_a_huge_column() {
+    let shell = Shell::new();
+    for (flags, start, filler) in
+        [("-t,", "k,v,", "text "), ("--csv", "k,v,", "text "), ("--csv", "k,v,\"", "text\n")]
+    {
+        let mut command = shell.command(&format!("exec rbt load s -S 1M --value 2 {flags}"));
+        let mut child = command.stdin(Stdio::piped()).spawn().unwrap();
+        let mut input = child.stdin.take().unwrap();
+        input.write_all([start, &filler.repeat(5 << 20)].concat().as_bytes()).unwrap();
+        let peak = peak_so_far(&child);
+        input.write_all(b"\"").unwrap();
+        drop(input);
+        assert!(child.wait().unwrap().success() && peak <= 1.1 + 8.0, "{start}: {peak:.1}");
+        assert_eq!(shell.ok("rbt scan s; rm s"), "k\tv\n");
+    }
 }
