@@ -21,7 +21,7 @@ use timely::{
     worker::Worker,
 };
 
-use crate::{Error, Result, checkpoint::Report, network::Network, pace::Window};
+use crate::{Error, Result, checkpoint::Report, network::Network, pace::Window, stall::Watch};
 
 /// A lost connection wakes no worker, so an idle one looks this often.
 const LONGEST_PARK: Duration = Duration::from_millis(100);
@@ -44,6 +44,9 @@ enum Note {
     Receipt(u64),
     Said(Word),
     Stopped(String),
+    /// The sender waits for an input with nothing to do, and asks whether the receiver does too.
+    Stalled(u64),
+    StalledToo(u64),
 }
 
 #[derive(Serialize, Deserialize)]
@@ -68,6 +71,7 @@ pub(crate) struct Control {
     words: Vec<VecDeque<Word>>,
     /// The first worker known to have stopped, and why.
     stopped: Option<(usize, String)>,
+    watch: Watch,
 }
 
 impl Control {
@@ -90,8 +94,20 @@ impl Control {
             );
         });
         let (window, words) = (Window::new(worker.peers()), vec![VecDeque::new(); worker.peers()]);
+        let watch = Watch::new(worker);
         let (worker, window, receipts_due) = (worker.clone(), window.into(), Vec::new());
-        Self { worker, window, network, inbox, outbox, sender, receipts_due, words, stopped: None }
+        Self {
+            worker,
+            window,
+            network,
+            inbox,
+            outbox,
+            sender,
+            receipts_due,
+            words,
+            stopped: None,
+            watch,
+        }
     }
 
     /// Says `word` to all, and waits for the word of each.
@@ -116,6 +132,12 @@ impl Control {
                 self.broadcast(&Note::Emitted(batches));
             }
             self.inbox.take().into_iter().for_each(|letter| self.read(letter));
+            if self.watch.are_all_stalled(self.worker.peers()) {
+                return Err(Error::OpenInput);
+            }
+            if let Some(question) = self.watch.ask() {
+                self.broadcast(&Note::Stalled(question));
+            }
             // Between epochs nothing takes in the batches of a worker that is ahead.
             if self.worker.installed_dataflows().len() > 1 {
                 for (to, batches) in mem::take(&mut self.receipts_due) {
@@ -167,6 +189,11 @@ impl Control {
             Note::Receipt(batches) => self.window.confirm(from, batches),
             Note::Said(word) => self.words[from].push_back(word),
             Note::Stopped(reason) => drop(self.stopped.get_or_insert((from, reason))),
+            Note::Stalled(question) if self.watch.is_stalled() => {
+                self.send(from, Note::StalledToo(question));
+            }
+            Note::Stalled(_) => {}
+            Note::StalledToo(question) => self.watch.hear_agreement(question),
         }
     }
 

@@ -85,6 +85,9 @@ pub enum Error {
         /// A worker that did something other than worker 0.
         worker: usize,
     },
+    /// An epoch cannot end, because the handle of one of Timely's inputs has outlived the closure
+    /// that built it.
+    OpenInput,
     /// An error of the program's own, from a source, a sink or the worker's function.
     Program(Box<dyn std::error::Error + Send + Sync>),
 }
@@ -137,6 +140,10 @@ impl fmt::Display for Error {
                 f,
                 "workers 0 and {worker} are out of step; all must call `run_epoch` and `gather` \
                  in the same order"
+            ),
+            Self::OpenInput => f.write_str(
+                "the epoch cannot end while an `InputHandle` or an unordered input is open; feed \
+                 and drop it within the closure of `run_epoch`, or use `Epoch::source`",
             ),
             Self::Program(error) => error.fmt(f),
         }

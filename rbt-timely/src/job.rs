@@ -76,6 +76,9 @@ impl<'a> Job<'a> {
     /// Once this has returned `Ok` on any worker, the epoch is never run again. Until then a crash
     /// may undo it, and a restart then repeats it with all its output. After an error the job is
     /// over, and every further call fails.
+    ///
+    /// The dataflow ends when all its capabilities have been dropped. So an `InputHandle` that
+    /// `build` returns, or leaves open elsewhere, gives [`OpenInput`](crate::Error::OpenInput).
     pub fn run_epoch<R>(&mut self, build: impl FnOnce(&Epoch) -> R) -> Result<R> {
         self.run_and_commit(build).inspect_err(|error| self.control.stop(error.to_string()))
     }

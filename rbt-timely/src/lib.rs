@@ -35,6 +35,7 @@ mod network;
 mod operators;
 mod options;
 mod pace;
+mod stall;
 
 pub use epoch::{Epoch, Stream};
 pub use error::{Error, Result};

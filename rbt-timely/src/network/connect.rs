@@ -14,7 +14,7 @@ use super::{Layout, failure};
 use crate::{Error, Result};
 
 /// It changes with whatever the processes send each other.
-const PROTOCOL: [u8; 12] = *b"rbt-timely 1";
+const PROTOCOL: [u8; 12] = *b"rbt-timely 2";
 const RETRY_AFTER: Duration = Duration::from_millis(10);
 /// How long one call may take. Also how long to go on after a mismatch, for others to see it too.
 const PATIENCE: Duration = Duration::from_secs(2);

@@ -4,6 +4,7 @@
 
 mod crashes;
 mod failures;
+mod inputs;
 mod pressure;
 mod processes;
 mod refusals;
