@@ -89,7 +89,21 @@ fn listen(addresses: &str) -> io::Result<Vec<TcpListener>> {
 
 fn answer(listeners: &[TcpListener]) -> io::Result<TcpStream> {
     let caller = listeners.iter().find_map(|listener| listener.accept().ok());
-    caller.map(|(socket, _)| socket).ok_or(io::Error::new(ErrorKind::TimedOut, "it has not called"))
+    caller.map(|(socket, _)| socket).ok_or_else(|| no_call(listeners))
+}
+
+/// Listening on more than it was told to would expose the process, so this only gives the remedy.
+fn no_call(listeners: &[TcpListener]) -> io::Error {
+    let own: Vec<_> = listeners.iter().filter_map(|listener| listener.local_addr().ok()).collect();
+    let cause = match own.first() {
+        Some(first) if own.iter().all(|address| address.ip().is_loopback()) => format!(
+            "it has not called, and from another machine it cannot: this process listens only on \
+             the loopback address {first}. Debian gives a machine's own name such an address; in \
+             the list of hosts, give this machine's address on the network"
+        ),
+        _ => "it has not called".into(),
+    };
+    io::Error::new(ErrorKind::TimedOut, cause)
 }
 
 fn call(address: &str) -> io::Result<TcpStream> {

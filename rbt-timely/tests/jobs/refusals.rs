@@ -167,6 +167,18 @@ fn a_process_that_never_comes_is_named() {
 }
 
 #[test]
+fn a_process_that_waits_on_loopback_says_so() {
+    let (root, mut hosts) = (tempfile::tempdir().unwrap(), addresses(2));
+    let port = hosts[0].rsplit_once(':').unwrap().1.to_string();
+    hosts[0] = format!("localhost:{port}");
+    let impatient = options(&root).connect_timeout(Duration::ZERO);
+    let error = execute(cluster(&hosts, 0, 1), impatient, one_more_epoch).unwrap_err();
+    let text = error.to_string();
+    assert!(matches!(error, Error::Network { process: 1, .. }), "{error:?}");
+    assert!(text.contains("only on the loopback address") && text.contains(&port), "{text}");
+}
+
+#[test]
 fn a_call_from_another_program_is_ignored() {
     let (root, addresses) = (tempfile::tempdir().unwrap(), addresses(2));
     let process = |index| execute(cluster(&addresses, index, 1), options(&root), one_more_epoch);
