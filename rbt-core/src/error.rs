@@ -152,6 +152,13 @@ pub enum Error {
     /// Another handle has the store open, and one of the two is a writer. Its text names the file
     /// that the thread was last refused.
     Locked,
+    /// The handle was opened before this process was forked, and cannot be used in it. Nothing was
+    /// changed.
+    #[non_exhaustive]
+    Inherited {
+        /// Why not.
+        reason: &'static str,
+    },
     /// The handle is read-only.
     ReadOnly,
     /// A read-only handle holds as many untaken answers as its budget allows.
@@ -339,6 +346,10 @@ impl fmt::Display for Error {
                 let path = LAST_LOCKED.try_with(|last| last.borrow().clone()).ok().flatten();
                 path.map_or(Ok(()), |path| write!(f, " (last refused: {})", path.display()))
             }
+            Self::Inherited { reason } => write!(
+                f,
+                "the handle is from before a fork, and {reason}; open a new one in this process"
+            ),
             Self::ReadOnly => f.write_str("the store is open read-only"),
             Self::TooManyAnswers => f.write_str(
                 "a read-only store cannot spill answers to disk; take some before searching on",

@@ -26,6 +26,7 @@ pub mod merge;
 mod message;
 mod options;
 mod pool;
+mod process;
 mod queue;
 mod record;
 mod run;

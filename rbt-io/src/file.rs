@@ -189,6 +189,10 @@ impl IoBackend for FileBackend {
         cfg!(unix).then(|| Arc::new(self.twin()) as _)
     }
 
+    fn after_fork(&mut self) -> io::Result<()> {
+        self.file.lock_again(self.is_read_only)
+    }
+
     fn submit(&mut self, mut batch: Batch) -> Progress {
         let run =
             |mut request: Request| self.run(request.direction, request.offset, &mut request.slices);

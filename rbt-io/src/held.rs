@@ -1,7 +1,7 @@
 //! A file as a backend holds it: its lock ends with it, and a sync fails once its name is gone.
 
 use std::{
-    fs::File,
+    fs::{File, TryLockError},
     io,
     ops::Deref,
     path::{Path, PathBuf},
@@ -49,7 +49,15 @@ impl SharedName {
 pub(crate) struct HeldFile {
     file: File,
     name: SharedName,
+    holder: Mutex<Holder>,
+}
+
+/// Who has the file's lock.
+#[derive(Debug)]
+struct Holder {
     process: u32,
+    /// What has been locked in place of the inherited file.
+    own_copy: Option<File>,
 }
 
 impl HeldFile {
@@ -59,7 +67,27 @@ impl HeldFile {
     }
 
     pub fn named(file: File, name: SharedName) -> Arc<Self> {
-        Arc::new(Self { file, name, process: process::id() })
+        let holder = Mutex::new(Holder { process: process::id(), own_copy: None });
+        Arc::new(Self { file, name, holder })
+    }
+
+    /// For a forked child, whose parent may have unlocked the file. That of a reader may yet do so,
+    /// so a reader takes a lock of its own where it can.
+    pub fn lock_again(&self, is_read_only: bool) -> io::Result<()> {
+        let reopened = || File::open(os::link_to(&self.file)?).ok();
+        let own_copy = if is_read_only { reopened() } else { None };
+        let locked = match &own_copy {
+            Some(copy) => copy.try_lock_shared(),
+            None if is_read_only => return Ok(()),
+            None => self.file.try_lock(),
+        };
+        // Any other error means that the file system has no locks, and so had none before.
+        if let Err(TryLockError::WouldBlock) = locked {
+            return Err(io::ErrorKind::WouldBlock.into());
+        }
+        *self.holder.lock().unwrap_or_else(PoisonError::into_inner) =
+            Holder { process: process::id(), own_copy };
+        Ok(())
     }
 
     /// Syncs, and fails if what was synced would not be found by opening the file again.
@@ -105,8 +133,9 @@ impl Drop for HeldFile {
     // Closing is not enough: a program that another thread is starting has a copy of the
     // descriptor until it execs. For the same reason a forked child must not unlock.
     fn drop(&mut self) {
-        if self.process == process::id() {
-            drop(self.file.unlock());
+        let holder = self.holder.get_mut().unwrap_or_else(PoisonError::into_inner);
+        if holder.process == process::id() {
+            drop(holder.own_copy.as_ref().unwrap_or(&self.file).unlock());
         }
     }
 }

@@ -176,6 +176,18 @@ impl IoBackend for MmapBackend {
         Some(self.shared.clone())
     }
 
+    fn after_fork(&mut self) -> io::Result<()> {
+        self.file.after_fork()?;
+        let size = self.size()?;
+        match self.shared.view.try_write() {
+            Ok(mut view) => view.size = view.size.min(size),
+            // A thread that is gone was reading. That is in nobody's way while the view stays.
+            Err(_) if self.is_read_only() && self.shared.view().size <= size => {}
+            Err(_) => return Err(io::ErrorKind::WouldBlock.into()),
+        }
+        Ok(())
+    }
+
     fn submit(&mut self, mut batch: Batch) -> Progress {
         match batch.direction() {
             Direction::Write => self.file.submit(batch),

@@ -4,6 +4,7 @@ use std::{
     fs::{self, File},
     io,
     path::{Path, PathBuf},
+    process,
 };
 
 use rbt_core::{Error, IoBackend, Result};
@@ -45,6 +46,7 @@ pub struct Replacement {
     temporary: Option<TempPath>,
     name: SharedName,
     keeps_access: bool,
+    process: u32,
 }
 
 fn temporary() -> Builder<'static, 'static> {
@@ -92,7 +94,8 @@ impl Replacement {
         };
         let keeps_access =
             model.map_or(Ok(true), |(model, role)| carry_over(model, &file, role))?;
-        Ok(Self { target, file, temporary, name: SharedName::new(Name::None), keeps_access })
+        let (name, process) = (SharedName::new(Name::None), process::id());
+        Ok(Self { target, file, temporary, name, keeps_access, process })
     }
 
     /// Whether the owner, group, ACL and attributes have all been carried over. Where one has not,
@@ -148,6 +151,10 @@ impl Replacement {
 
 impl Drop for Replacement {
     fn drop(&mut self) {
+        // In a forked child: the parent may yet finish it.
+        if self.process != process::id() {
+            return self.temporary.iter_mut().for_each(|name| name.disable_cleanup(true));
+        }
         let mut name = self.name.lock();
         if matches!(*name, Name::None) {
             *name = Name::Abandoned;

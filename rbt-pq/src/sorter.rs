@@ -54,7 +54,7 @@ impl<K: Key, V: Codec> Sorter<K, V> {
     /// follows the size of the output.
     #[must_use]
     pub fn distinct(mut self) -> Self {
-        self.raw.with(RawQueue::keep_first);
+        self.raw.keep_first();
         self
     }
 

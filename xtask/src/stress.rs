@@ -22,6 +22,7 @@ pub fn run(shell: &Shell) -> Result<()> {
         ("RBT_SCHEDULES", "5000"),
         ("RBT_FUZZ_ROUNDS", "100000"),
         ("RBT_COMMAND_ROUNDS", "600"),
+        ("RBT_FORKS", "3000"),
         ("RBT_FULL_DISKS", "400"),
         ("RBT_ROWS", "3000000"),
         ("RBT_MEMORY_MIB", "64"),

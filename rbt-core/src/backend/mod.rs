@@ -64,6 +64,13 @@ pub trait IoBackend: Send {
         None
     }
 
+    /// Comes before a forked child goes on with a handle that it has inherited. The parent may have
+    /// dropped its copy, so a backend that locks its file should do that again here, or fail with
+    /// `WouldBlock`.
+    fn after_fork(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+
     /// Whether [`submit`](Self::submit) returns before the transfers end, so reading ahead pays.
     fn is_asynchronous(&self) -> bool {
         false
@@ -138,6 +145,10 @@ impl<B: IoBackend + ?Sized> IoBackend for Box<B> {
 
     fn shared_reader(&mut self) -> Option<Arc<dyn ReadAt>> {
         (**self).shared_reader()
+    }
+
+    fn after_fork(&mut self) -> io::Result<()> {
+        (**self).after_fork()
     }
 
     fn is_asynchronous(&self) -> bool {

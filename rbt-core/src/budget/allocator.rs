@@ -8,13 +8,15 @@
 
 use std::{sync::Mutex, time::Instant};
 
+use crate::process::PerProcess;
+
 /// It goes through the whole heap of the program, so it gets one part in this many of the time.
 const SHARE_OF_TIME: u32 = 8;
 
 /// Returns false if it is too soon. It does nothing under other allocators.
 pub(crate) fn release_free_pages() -> bool {
-    static NOT_BEFORE: Mutex<Option<Instant>> = Mutex::new(None);
-    if let Ok(mut not_before) = NOT_BEFORE.try_lock()
+    static NOT_BEFORE: PerProcess<Mutex<Option<Instant>>> = PerProcess::new();
+    if let Ok(mut not_before) = NOT_BEFORE.get().try_lock()
         && let now = Instant::now()
         && not_before.is_none_or(|then| then <= now)
     {

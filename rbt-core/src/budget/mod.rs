@@ -23,7 +23,7 @@ pub(crate) use turn::Turn;
 use self::{
     countdown::Countdown, footprints::Footprint, headroom::Headroom, sharing::Holders, turn::Turns,
 };
-use crate::{disk::Cache, options::cap_memory, pool::Headcount};
+use crate::{disk::Cache, options::cap_memory, pool::Headcount, process::PerProcess};
 
 /// One memory budget for any number of stores, scratch queues and sorters. Clones are the same budget.
 ///
@@ -72,7 +72,7 @@ pub(crate) struct Ledger {
     pub busy_threads: Headcount,
     headroom: Headroom,
     holders: Holders,
-    turns: Turns,
+    turns: PerProcess<Turns>,
 }
 
 /// Bytes that count against a ledger until it is dropped.

@@ -12,7 +12,7 @@ use std::{
 };
 
 use super::{Ledger, release_free_pages};
-use crate::sync::{lock, thread_number};
+use crate::{process::PerProcess, sync::thread_number};
 
 /// So many busy ones each have less than a root takes.
 const CROWD: usize = 6;
@@ -27,10 +27,11 @@ pub(crate) trait Holder: Send + Sync {
 }
 
 /// A holder's place under a budget.
-#[derive(Clone)]
 pub(crate) struct Activity {
     ledger: Arc<Ledger>,
     last_work: Arc<LastWork>,
+    /// Once it has enrolled.
+    token: Option<Arc<()>>,
 }
 
 #[derive(Default)]
@@ -45,7 +46,9 @@ struct Enrolled(Weak<dyn Holder>, Arc<LastWork>);
 #[derive(Default)]
 pub(super) struct Holders {
     clock: AtomicU64,
-    all: Mutex<Vec<Enrolled>>,
+    all: PerProcess<Mutex<Vec<Enrolled>>>,
+    /// Each holder has a clone.
+    token: Arc<()>,
     /// As last counted.
     busy: AtomicUsize,
     /// The most of the caller's threads that have been busy at once, and at most one for each holder.
@@ -61,15 +64,16 @@ pub(super) struct Holders {
 
 impl Activity {
     pub fn new(ledger: &Arc<Ledger>) -> Self {
-        Self { ledger: ledger.clone(), last_work: Arc::default() }
+        Self { ledger: ledger.clone(), last_work: Arc::default(), token: None }
     }
 
     pub fn ledger(&self) -> &Ledger {
         &self.ledger
     }
 
-    pub fn enrol(&self, holder: Weak<dyn Holder>) {
-        let mut all = lock(&self.ledger.holders.all);
+    pub fn enrol(&mut self, holder: Weak<dyn Holder>) {
+        self.token = Some(self.ledger.holders.token.clone());
+        let mut all = self.ledger.holders.all.lock_inherited();
         all.retain(Enrolled::is_there);
         all.push(Enrolled(holder, self.last_work.clone()));
     }
@@ -97,19 +101,18 @@ impl Enrolled {
 impl Ledger {
     /// The trees, queues and sorters under it.
     pub fn holder_count(&self) -> usize {
-        lock(&self.holders.all).iter().filter(|one| one.is_there()).count()
+        Arc::strong_count(&self.holders.token) - 1
     }
 
     /// Brings up to date what the methods below go by.
     pub fn count_the_busy(&self) {
-        let (now, all) = (self.holders.clock.load(Relaxed), lock(&self.holders.all));
+        let (now, all) = (self.holders.clock.load(Relaxed), self.holders.all.lock_inherited());
         let busy = all.iter().filter(|one| one.is_busy(now));
         let mut threads: Vec<_> = busy.map(|one| one.1.thread.load(Relaxed)).collect();
         self.holders.busy.store(threads.len(), Relaxed);
         threads.sort_unstable();
         threads.dedup();
-        let before =
-            self.holders.threads.load(Relaxed).min(all.iter().filter(|one| one.is_there()).count());
+        let before = self.holders.threads.load(Relaxed).min(self.holder_count());
         self.holders.threads.store(threads.len().max(before), Relaxed);
     }
 
@@ -202,7 +205,8 @@ impl Ledger {
         if !self.is_pressed() || self.holder_count() == 1 {
             return;
         }
-        let (now, all) = (self.holders.clock.load(Relaxed), lock(&self.holders.all).clone());
+        let (now, all) =
+            (self.holders.clock.load(Relaxed), self.holders.all.lock_inherited().clone());
         let rank = |one: &Enrolled| {
             let holder = one.0.upgrade()?;
             let bytes = Some(holder.sheddable()).filter(|&bytes| bytes > 0)?;

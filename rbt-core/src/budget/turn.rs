@@ -28,7 +28,8 @@ impl Budget {
         self.0.trim();
         let must_wait =
             |taken: &mut usize| *taken > 0 && *taken + bytes > ledger.limit / SHARE_OF_TURNS;
-        let taken = ledger.turns.ended.wait_while(lock(&ledger.turns.bytes), must_wait);
+        let turns = ledger.turns.get();
+        let taken = turns.ended.wait_while(lock(&turns.bytes), must_wait);
         *taken.unwrap_or_else(PoisonError::into_inner) += bytes;
         Turn(charge)
     }
@@ -42,7 +43,7 @@ impl Turn {
 
 impl Drop for Turn {
     fn drop(&mut self) {
-        let turns = &self.0.ledger.turns;
+        let turns = self.0.ledger.turns.get();
         *lock(&turns.bytes) -= self.0.bytes;
         turns.ended.notify_all();
     }

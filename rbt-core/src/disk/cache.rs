@@ -17,7 +17,7 @@ use std::{
 use super::Chunk;
 use crate::{
     budget::{Footprints, Ledger, Owner, release_free_pages},
-    sync::lock,
+    process::PerProcess,
 };
 
 /// The map's slot, the queue's, the shared header and the allocator's.
@@ -63,14 +63,11 @@ pub(crate) struct Cache {
     /// Those who are looking up keys in order, and so want each block again at once.
     sweeps: AtomicUsize,
     /// The checksums of blocks that were missed lately.
-    missed: OnceLock<Box<[AtomicU32]>>,
+    missed: PerProcess<OnceLock<Box<[AtomicU32]>>>,
     last_serial: AtomicU64,
 }
 
-/// Aligned so that threads on different shards share no cache line.
-#[derive(Default)]
-#[repr(align(128))]
-struct Shard(Mutex<[Ring; CLASSES]>);
+type Shard = PerProcess<Mutex<[Ring; CLASSES]>>;
 
 #[derive(Default)]
 struct Ring {
@@ -152,7 +149,7 @@ impl Cache {
     #[inline]
     fn shard(&self, key: CacheKey) -> MutexGuard<'_, [Ring; CLASSES]> {
         let mixed = (key.0 ^ key.1.rotate_left(17)).wrapping_mul(0xBF58_476D_1CE4_E5B9);
-        lock(&self.shards[(mixed >> 40) as usize % SHARDS].0)
+        self.shards[(mixed >> 40) as usize % SHARDS].lock_inherited()
     }
 
     #[inline]
@@ -208,7 +205,7 @@ impl Cache {
 
     pub fn retain(&self, class: Class, is_kept: impl Fn(&CacheKey) -> bool) {
         for shard in &self.shards {
-            let entries = &mut lock(&shard.0)[class as usize].entries;
+            let entries = &mut shard.lock_inherited()[class as usize].entries;
             for (_, entry) in entries.extract_if(|key, _| !is_kept(key)) {
                 self.account_for_loss(class, Some(entry));
             }
@@ -274,7 +271,8 @@ impl Cache {
                 && self.memory[class as usize].load(Relaxed) > kept
                 && self.memory_from(Class::Block) > room
             {
-                let mut shard = lock(&self.shards[self.hand.fetch_add(1, Relaxed) % SHARDS].0);
+                let mut shard =
+                    self.shards[self.hand.fetch_add(1, Relaxed) % SHARDS].lock_inherited();
                 let evicted = shard[class as usize].evict_one();
                 shard[class as usize].tidy();
                 drop(shard);
@@ -326,7 +324,8 @@ impl Cache {
             return true;
         }
         let slots = (self.ledger.limit() >> 15).clamp(16, 1 << 20);
-        let missed = self.missed.get_or_init(|| (0..slots).map(|_| AtomicU32::new(0)).collect());
+        let missed =
+            self.missed.get().get_or_init(|| (0..slots).map(|_| AtomicU32::new(0)).collect());
         missed[checksum as usize % missed.len()].swap(checksum, Relaxed) == checksum
     }
 

@@ -25,6 +25,7 @@ use crate::{
     Direction, Error, Fault, Part, Result,
     backend::IoBuffer,
     budget::Ledger,
+    process::is_free,
     store::{Device, Span},
     sync::lock,
 };
@@ -67,6 +68,20 @@ impl Disk {
             space: Mutex::new(Space::new(Blocks::default())),
             reserve: Mutex::new(Reserve::new(largest_job / block_size as u64)),
         }
+    }
+
+    /// Comes before each read through a snapshot. A store's own calls need more.
+    #[inline(always)]
+    pub fn enter(&self) -> Result<()> {
+        self.device.enter(|| {
+            is_free(&self.space) && is_free(&self.reserve) && is_free(&self.untold_failure)
+        })
+    }
+
+    /// The blocks that are live or lent.
+    pub fn blocks_in_use(&self) -> u64 {
+        let space = self.device.home().lock(&self.space);
+        space.map_or(0, |space| space.live_count() + space.lent_count())
     }
 
     pub fn space(&self) -> MutexGuard<'_, Space> {
@@ -162,7 +177,18 @@ impl Disk {
 
     /// Returns the blocks of a lease that was [kept](Lease::keep).
     pub fn give_back(&self, bytes: Range<u64>) {
-        self.space().take_back(self.blocks(&bytes));
+        self.take_back([self.blocks(&bytes)]);
+    }
+
+    /// It is called on drops, which may be of what a fork has left.
+    fn take_back(&self, lent: impl IntoIterator<Item = Range<u64>>) {
+        for blocks in lent {
+            self.device
+                .home()
+                .lock(&self.space)
+                .iter_mut()
+                .for_each(|space| space.take_back(blocks.clone()));
+        }
     }
 
     /// Drops what is cached under the offset of a segment or table.

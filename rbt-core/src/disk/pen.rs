@@ -135,7 +135,7 @@ impl Pen {
 
 impl Drop for Pen {
     fn drop(&mut self) {
-        self.written.drain(..).for_each(|blocks| self.disk.space().take_back(blocks));
+        self.disk.take_back(self.written.drain(..));
     }
 }
 
@@ -171,6 +171,6 @@ impl Lease {
 
 impl Drop for Lease {
     fn drop(&mut self) {
-        self.blocks.drain(..).for_each(|blocks| self.disk.space().take_back(blocks));
+        self.disk.take_back(self.blocks.drain(..));
     }
 }

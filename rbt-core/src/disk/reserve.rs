@@ -117,8 +117,9 @@ impl Unwritten {
 
     pub fn set(&mut self, bytes: u64) {
         let blocks = bytes.div_ceil(self.disk.block_size as u64);
-        if blocks != self.blocks {
-            let mut reserve = lock(&self.disk.reserve);
+        if blocks != self.blocks
+            && let Some(mut reserve) = self.disk.device.home().lock(&self.disk.reserve)
+        {
             reserve.unwritten = reserve.unwritten + blocks - self.blocks;
             self.blocks = blocks;
         }

@@ -11,14 +11,14 @@ use std::{
     panic::{AssertUnwindSafe, catch_unwind},
     sync::{
         Arc, Condvar,
-        atomic::{AtomicBool, AtomicUsize},
+        atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst},
     },
 };
 
 pub use promise::Promise;
 
 use self::{promise::Slot, threads::Pool};
-use crate::sync::lock;
+use crate::process::PerProcess;
 
 /// What kind of work a job is. An idle thread takes them in this order.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -41,23 +41,47 @@ pub enum Task {
 pub struct Workers(Arc<Share>);
 
 /// Counts the pool's threads that work for one budget.
-pub(crate) type Headcount = Arc<AtomicUsize>;
+pub(crate) type Headcount = Arc<PerProcess<AtomicUsize>>;
 
-/// Its atomics change only under the pool's lock.
 struct Share {
     /// The most threads that work beside the caller's.
     helpers: usize,
+    /// The jobs that are queued or running.
+    unfinished: AtomicUsize,
+    /// These three change only under the pool's lock.
     busy: Headcount,
-    is_writing: AtomicBool,
+    is_writing: PerProcess<AtomicBool>,
     waiters: AtomicUsize,
     has_finished: Condvar,
+}
+
+/// Counts a job until it has ended or been cancelled.
+struct Unfinished(Arc<Share>);
+
+impl Unfinished {
+    fn new(share: &Arc<Share>) -> Self {
+        share.unfinished.fetch_add(1, SeqCst);
+        Self(share.clone())
+    }
+}
+
+impl Drop for Unfinished {
+    fn drop(&mut self) {
+        self.0.unfinished.fetch_sub(1, SeqCst);
+    }
 }
 
 impl Workers {
     /// `threads` includes the caller's. Those who have the same `busy` have their threads in common.
     pub(crate) fn new(threads: usize, busy: Headcount) -> Self {
-        let (is_writing, waiters, has_finished) = Default::default();
-        Self(Arc::new(Share { helpers: threads - 1, busy, is_writing, waiters, has_finished }))
+        let (helpers, (unfinished, is_writing, waiters, has_finished)) =
+            (threads - 1, Default::default());
+        Self(Arc::new(Share { helpers, unfinished, busy, is_writing, waiters, has_finished }))
+    }
+
+    /// A forked child has no thread that would finish a job.
+    pub(crate) fn are_idle(&self) -> bool {
+        self.0.unfinished.load(SeqCst) == 0
     }
 
     /// The most threads, the caller's included.
@@ -86,11 +110,10 @@ impl Workers {
         job: impl FnOnce() -> T + Send + 'static,
         tell: impl FnOnce() + Send + 'static,
     ) -> Promise<T> {
-        let result = Slot::default();
-        let slot = result.clone();
+        let result = Arc::new(Slot::default());
+        let (slot, unfinished) = (result.clone(), Unfinished::new(&self.0));
         let run = Box::new(move || {
-            let outcome = catch_unwind(AssertUnwindSafe(job));
-            *lock(&slot) = Some(outcome);
+            slot.fill(catch_unwind(AssertUnwindSafe(job)), unfinished);
             tell();
         });
         Promise::of(result, Pool::add(&self.0, task, run))
@@ -108,11 +131,12 @@ mod tests {
     use std::{
         collections::HashSet,
         panic::resume_unwind,
-        sync::{Barrier, Mutex, atomic::Ordering::SeqCst},
+        sync::{Barrier, Mutex},
         thread,
     };
 
     use super::*;
+    use crate::sync::lock;
 
     fn workers(threads: usize) -> Workers {
         Workers::new(threads, Headcount::default())

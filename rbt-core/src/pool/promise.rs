@@ -3,34 +3,60 @@
 use std::{
     fmt,
     panic::resume_unwind,
-    sync::{Arc, Mutex},
+    sync::{
+        Arc, Mutex,
+        atomic::{AtomicBool, Ordering::SeqCst},
+    },
     thread,
 };
 
-use super::threads::{Pool, Ticket};
+use super::{
+    Unfinished,
+    threads::{Pool, Ticket},
+};
 use crate::sync::lock;
 
-pub(super) type Slot<T> = Arc<Mutex<Option<thread::Result<T>>>>;
+pub(super) struct Slot<T> {
+    result: Mutex<Option<thread::Result<T>>>,
+    is_filled: AtomicBool,
+}
+
+impl<T> Default for Slot<T> {
+    fn default() -> Self {
+        Self { result: Mutex::new(None), is_filled: false.into() }
+    }
+}
+
+impl<T> Slot<T> {
+    /// In this order, so that a fork finds the job finished if its owner has, and then no lock held.
+    pub fn fill(&self, result: thread::Result<T>, unfinished: Unfinished) {
+        *lock(&self.result) = Some(result);
+        drop(unfinished);
+        self.is_filled.store(true, SeqCst);
+    }
+}
 
 /// A job, and later its result. Dropping it cancels the job, or waits for it if it has begun.
 pub struct Promise<T> {
-    result: Slot<T>,
+    slot: Arc<Slot<T>>,
     /// Absent once there is nothing to wait for.
     ticket: Option<Ticket>,
 }
 
 impl<T> Promise<T> {
-    pub(super) fn of(result: Slot<T>, ticket: Ticket) -> Self {
-        Self { result, ticket: Some(ticket) }
+    pub(super) fn of(slot: Arc<Slot<T>>, ticket: Ticket) -> Self {
+        Self { slot, ticket: Some(ticket) }
     }
 
     /// For a job too small to hand over, which the caller has done itself.
     pub fn kept(result: T) -> Self {
-        Self { result: Arc::new(Mutex::new(Some(Ok(result)))), ticket: None }
+        let slot = Slot { result: Mutex::new(Some(Ok(result))), is_filled: true.into() };
+        Self { slot: slot.into(), ticket: None }
     }
 
+    /// A child takes over only handles whose jobs had all finished.
     pub(crate) fn is_done(&self) -> bool {
-        lock(&self.result).is_some()
+        self.slot.is_filled.load(SeqCst) || self.ticket.as_ref().is_some_and(Ticket::is_inherited)
     }
 
     /// Runs the job on this thread. Returns false if it has already been begun.
@@ -42,7 +68,8 @@ impl<T> Promise<T> {
 
     /// Waits for the job. If it panicked, as a user's backend may, the panic goes on from here.
     pub fn wait(mut self) -> T {
-        if let Some(ticket) = self.ticket.take().filter(|_| !self.is_done()) {
+        let is_done = self.is_done();
+        if let Some(ticket) = self.ticket.take().filter(|_| !is_done) {
             let mut pool = Pool::lock();
             while !self.is_done() {
                 pool = match pool.take_for_waiter(&ticket) {
@@ -53,7 +80,7 @@ impl<T> Promise<T> {
             // A write that has ended here may have let the next take its turn.
             Pool::wake(pool);
         }
-        let result = lock(&self.result).take();
+        let result = lock(&self.slot.result).take();
         let result = result.unwrap_or_else(|| Err(Box::new("a job has left no result")));
         result.unwrap_or_else(|panic| resume_unwind(panic))
     }
@@ -62,14 +89,16 @@ impl<T> Promise<T> {
 impl<T> Drop for Promise<T> {
     // A job shares its backend, whose file must be closed when the handle is gone.
     fn drop(&mut self) {
-        let Some(ticket) = &self.ticket else { return };
+        let Some(ticket) = self.ticket.as_ref().filter(|ticket| !ticket.is_inherited()) else {
+            return;
+        };
         let mut pool = Pool::lock();
         let cancelled = pool.take(ticket);
         while cancelled.is_none() && !self.is_done() {
             pool = ticket.sleep(pool);
         }
         drop(pool);
-        let _result = lock(&self.result).take();
+        let _result = lock(&self.slot.result).take();
     }
 }
 

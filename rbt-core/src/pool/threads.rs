@@ -7,19 +7,17 @@
 use std::{
     collections::VecDeque,
     mem,
-    sync::{Arc, LazyLock, Mutex, MutexGuard, PoisonError, atomic::Ordering::Relaxed},
+    sync::{Arc, Mutex, MutexGuard, PoisonError, atomic::Ordering::Relaxed},
     thread::{self, Thread},
     time::Duration,
 };
 
 use super::{Share, Task};
+use crate::process::{PerProcess, generation};
 
 const IDLE_TIME: Duration = Duration::from_secs(2);
 
-static POOL: Mutex<Pool> =
-    Mutex::new(Pool { queue: VecDeque::new(), seats: Vec::new(), is_waking: false, jobs_given: 0 });
-static OTHER_CORES: LazyLock<usize> =
-    LazyLock::new(|| thread::available_parallelism().map_or(1, usize::from) - 1);
+static POOL: PerProcess<Mutex<Pool>> = PerProcess::new();
 
 pub(super) type Locked = MutexGuard<'static, Pool>;
 
@@ -29,6 +27,15 @@ pub(super) struct Pool {
     /// Set while a thread is on its way. It wakes the next if there is more to do.
     is_waking: bool,
     jobs_given: u64,
+    other_cores: usize,
+}
+
+impl Default for Pool {
+    fn default() -> Self {
+        let other_cores = thread::available_parallelism().map_or(1, usize::from) - 1;
+        let (queue, seats) = Default::default();
+        Self { queue, seats, is_waking: false, jobs_given: 0, other_cores }
+    }
 }
 
 enum Seat {
@@ -42,6 +49,7 @@ enum Seat {
 pub(super) struct Ticket {
     share: Arc<Share>,
     task: Task,
+    generation: u32,
     number: u64,
 }
 
@@ -51,14 +59,19 @@ pub(super) struct Job {
 }
 
 impl Ticket {
-    fn is_in_turn(&self) -> bool {
-        self.task != Task::Write || !self.share.is_writing.load(Relaxed)
+    /// Whether it is for the pool of a process that this one was forked from.
+    pub fn is_inherited(&self) -> bool {
+        self.generation != generation()
     }
 
-    fn suits(&self, seat: usize) -> bool {
+    fn is_in_turn(&self) -> bool {
+        self.task != Task::Write || !self.share.is_writing.get().load(Relaxed)
+    }
+
+    fn suits(&self, seat: usize, other_cores: usize) -> bool {
         let Share { helpers, busy, .. } = &*self.share;
-        let seats = || if self.task == Task::HeavyUpkeep { 1 } else { *helpers.max(&OTHER_CORES) };
-        busy.load(Relaxed) < *helpers && seat < seats() && self.is_in_turn()
+        let seats = || if self.task == Task::HeavyUpkeep { 1 } else { *helpers.max(&other_cores) };
+        busy.get().load(Relaxed) < *helpers && seat < seats() && self.is_in_turn()
     }
 
     /// Sleeps until some job of the same user has ended.
@@ -74,11 +87,11 @@ impl Job {
     /// Lets go of the lock meanwhile.
     pub fn run(self, pool: Locked) -> Locked {
         let Ticket { share, task, .. } = self.ticket;
-        share.is_writing.fetch_or(task == Task::Write, Relaxed);
+        share.is_writing.get().fetch_or(task == Task::Write, Relaxed);
         Pool::wake(pool);
         (self.run)();
         let pool = Pool::lock();
-        share.is_writing.fetch_and(task != Task::Write, Relaxed);
+        share.is_writing.get().fetch_and(task != Task::Write, Relaxed);
         if share.waiters.load(Relaxed) > 0 {
             share.has_finished.notify_all();
         }
@@ -88,13 +101,14 @@ impl Job {
 
 impl Pool {
     pub fn lock() -> Locked {
-        POOL.lock().unwrap_or_else(PoisonError::into_inner)
+        POOL.get().lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     pub fn add(share: &Arc<Share>, task: Task, run: Box<dyn FnOnce() + Send>) -> Ticket {
         let mut pool = Self::lock();
         pool.jobs_given += 1;
-        let ticket = Ticket { share: share.clone(), task, number: pool.jobs_given };
+        let (share, number) = (share.clone(), pool.jobs_given);
+        let ticket = Ticket { share, task, generation: generation(), number };
         pool.queue.push_back(Job { ticket: ticket.clone(), run });
         Self::wake(pool);
         ticket
@@ -109,7 +123,8 @@ impl Pool {
 
     /// The job itself, unless it has been begun.
     pub fn take(&mut self, wanted: &Ticket) -> Option<Job> {
-        self.take_by(|ticket| (ticket.number == wanted.number).then_some(()))
+        let is_it = |ticket: &Ticket| ticket.number == wanted.number && !wanted.is_inherited();
+        self.take_by(|ticket| is_it(ticket).then_some(()))
     }
 
     /// What a thread should do while it waits for a job: that job, if it can.
@@ -129,7 +144,8 @@ impl Pool {
     /// Unlocks the pool, and has a free thread come if there is a job for it.
     pub fn wake(mut pool: Locked) {
         let seat = pool.seats.iter().take_while(|seat| matches!(seat, Seat::Busy)).count();
-        if pool.is_waking || !pool.queue.iter().any(|job| job.ticket.suits(seat)) {
+        if pool.is_waking || !pool.queue.iter().any(|job| job.ticket.suits(seat, pool.other_cores))
+        {
             return;
         }
         if seat == pool.seats.len() {
@@ -148,13 +164,16 @@ impl Pool {
 
 fn serve(seat: usize) {
     let mut pool = Pool::lock();
+    let other_cores = pool.other_cores;
     while matches!(pool.seats[seat], Seat::Busy) {
         pool.is_waking = false;
-        while let Some(job) = pool.take_by(|ticket| ticket.suits(seat).then_some(ticket.task)) {
+        while let Some(job) =
+            pool.take_by(|ticket| ticket.suits(seat, other_cores).then_some(ticket.task))
+        {
             let busy = job.ticket.share.busy.clone();
-            busy.fetch_add(1, Relaxed);
+            busy.get().fetch_add(1, Relaxed);
             pool = job.run(pool);
-            busy.fetch_sub(1, Relaxed);
+            busy.get().fetch_sub(1, Relaxed);
         }
         pool.seats[seat] = Seat::Idle(thread::current());
         Pool::wake(pool);

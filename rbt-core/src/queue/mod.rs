@@ -135,6 +135,12 @@ impl RawQueue {
         })
     }
 
+    #[inline(always)]
+    fn entered(&mut self) -> Result<&mut Self> {
+        let Store { device, worker, .. } = &self.tree.store;
+        device.enter(|| worker.are_idle()).map(|()| self)
+    }
+
     /// The number of records.
     #[inline]
     pub fn count(&self) -> u64 {

@@ -30,7 +30,7 @@ impl ScratchQueue {
         value: &(impl EncodeAs<V> + ?Sized),
     ) -> Result<()> {
         match self {
-            Self::Alone(raw) => raw.push::<K, V>(key, value),
+            Self::Alone(raw) => raw.entered()?.push::<K, V>(key, value),
             Self::Shared(shared) => shared.push::<K, V>(key, value),
         }
     }
@@ -42,7 +42,9 @@ impl ScratchQueue {
         look: impl FnOnce(&[u8], &[u8]) -> T,
     ) -> Result<Option<T>> {
         match self {
-            Self::Alone(raw) => Ok(raw.peek::<K, V>()?.map(|(key, value)| look(key, value))),
+            Self::Alone(raw) => {
+                Ok(raw.entered()?.peek::<K, V>()?.map(|(key, value)| look(key, value)))
+            }
             Self::Shared(shared) => shared.first::<K, V, T>(false, look),
         }
     }
@@ -50,7 +52,9 @@ impl ScratchQueue {
     #[inline(always)]
     pub fn pop<K: Codec, V: Codec>(&mut self) -> Result<Option<(K, V)>> {
         match self {
-            Self::Alone(raw) => raw.pop::<K, V>()?.map(|(key, value)| decode_entry(key, value)),
+            Self::Alone(raw) => {
+                raw.entered()?.pop::<K, V>()?.map(|(key, value)| decode_entry(key, value))
+            }
             Self::Shared(shared) => shared.first::<K, V, _>(true, decode_entry)?,
         }
         .transpose()
@@ -59,30 +63,37 @@ impl ScratchQueue {
     #[inline(always)]
     pub fn pop_encoded<K: Codec, V: Codec>(&mut self) -> Result<Option<(&[u8], &[u8])>> {
         match self {
-            Self::Alone(raw) => raw.pop::<K, V>(),
+            Self::Alone(raw) => raw.entered()?.pop::<K, V>(),
             Self::Shared(shared) => shared.pop_encoded::<K, V>(),
         }
     }
 
     /// For the calls that are not made for each record.
-    pub fn with<T>(&mut self, call: impl FnOnce(&mut RawQueue) -> T) -> T {
+    pub fn with(&mut self, call: impl FnOnce(&mut RawQueue) -> Result<()>) -> Result<()> {
         match self {
-            Self::Alone(raw) => call(raw),
+            Self::Alone(raw) => call(raw.entered()?),
             Self::Shared(shared) => shared.with(call),
         }
     }
 
+    pub fn keep_first(&mut self) {
+        match self {
+            Self::Alone(raw) => raw.keep_first(),
+            Self::Shared(shared) => shared.look(RawQueue::keep_first),
+        }
+    }
+
     #[inline]
-    pub fn look<T>(&self, call: impl FnOnce(&RawQueue) -> T) -> T {
+    pub fn look<T: Default>(&self, call: impl FnOnce(&RawQueue) -> T) -> T {
         match self {
             Self::Alone(raw) => call(raw),
-            Self::Shared(shared) => shared.with(|raw| call(raw)),
+            Self::Shared(shared) => shared.look(|raw| call(raw)),
         }
     }
 }
 
 impl fmt::Debug for ScratchQueue {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.look(|raw| raw.fmt(f))
+        f.debug_struct("ScratchQueue").field("len", &self.look(RawQueue::count)).finish()
     }
 }

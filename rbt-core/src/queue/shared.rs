@@ -11,6 +11,8 @@ use super::{RawQueue, long_records::Sharing, plan::LEAST_SHARE};
 use crate::{
     Budget, Codec, EncodeAs, Options, Result,
     budget::{Activity, Charge, Holder, release_free_pages},
+    process::is_free,
+    store::Device,
     sync::lock,
 };
 
@@ -18,6 +20,7 @@ use crate::{
 #[allow(missing_debug_implementations)]
 pub struct SharedQueue {
     member: Arc<Mutex<Member>>,
+    device: Device,
     /// The record that `pop_encoded` has lent out.
     record: Vec<u8>,
 }
@@ -105,7 +108,8 @@ impl Member {
 
 impl Holder for Mutex<Member> {
     fn sheddable(&self) -> usize {
-        let member = self.try_lock().ok().filter(|member| !member.is_at_rest);
+        let is_own = |member: &Member| member.raw.tree.store.device.home().is_here();
+        let member = self.try_lock().ok().filter(|member| !member.is_at_rest && is_own(member));
         member.map_or(0, |member| member.charge.bytes())
     }
 
@@ -120,20 +124,33 @@ impl SharedQueue {
     pub(super) fn new(mut raw: RawQueue, options: &Options, budget: &Budget) -> Self {
         let (activity, charge) = (Activity::new(budget.ledger()), budget.ledger().charge(0));
         raw.sharing = Some(Sharing { budget: budget.clone(), turn: None, is_shedding: false });
+        let device = raw.tree.store.device.clone();
         let member = Arc::new(Mutex::new(Member {
             raw,
             options: options.clone(),
-            activity: activity.clone(),
+            activity,
             claimed: 0,
             charge,
             is_at_rest: true,
         }));
-        activity.enrol(Arc::downgrade(&member) as _);
-        Self { member, record: Vec::new() }
+        lock(&member).activity.enrol(Arc::downgrade(&member) as _);
+        Self { member, device, record: Vec::new() }
     }
 
-    pub(super) fn with<T>(&self, call: impl FnOnce(&mut RawQueue) -> T) -> T {
-        call(&mut Call(lock(&self.member)).0.raw)
+    #[inline(always)]
+    fn call(&self) -> Result<Call<'_>> {
+        self.device
+            .enter(|| is_free(&self.member) && lock(&self.member).raw.workers().are_idle())?;
+        Ok(Call(lock(&self.member)))
+    }
+
+    pub(super) fn with(&self, call: impl FnOnce(&mut RawQueue) -> Result<()>) -> Result<()> {
+        call(&mut self.call()?.0.raw)
+    }
+
+    /// For what does no I/O.
+    pub(super) fn look<T: Default>(&self, call: impl FnOnce(&mut RawQueue) -> T) -> T {
+        self.device.home().lock(&self.member).map(|mut one| call(&mut one.raw)).unwrap_or_default()
     }
 
     #[inline(never)]
@@ -142,7 +159,7 @@ impl SharedQueue {
         key: &(impl EncodeAs<K> + ?Sized),
         value: &(impl EncodeAs<V> + ?Sized),
     ) -> Result<()> {
-        let member = &mut *Call(lock(&self.member)).0;
+        let member = &mut *self.call()?.0;
         member.raw.push::<K, V>(key, value)?;
         // The next push will make room.
         if member.raw.room <= 0 {
@@ -158,7 +175,7 @@ impl SharedQueue {
         removes: bool,
         look: impl FnOnce(&[u8], &[u8]) -> T,
     ) -> Result<Option<T>> {
-        let member = &mut *Call(lock(&self.member)).0;
+        let member = &mut *self.call()?.0;
         if member.raw.front.is_empty() && member.raw.count() > 0 {
             member.claim(member.raw.pace.loaded());
         }

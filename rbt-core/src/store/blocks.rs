@@ -30,6 +30,20 @@ impl Blocks {
         self.assign(blocks, true)
     }
 
+    pub fn insert_all(&mut self, other: &Self) {
+        self.pages.resize(self.pages.len().max(other.pages.len()), None);
+        for (own, new) in self.pages.iter_mut().zip(&other.pages) {
+            let Some(new) = new else { continue };
+            let own = own.get_or_insert_with(|| Arc::new([0; PAGE_WORDS]));
+            for at in 0..PAGE_WORDS {
+                if let added @ 1.. = new[at] & !own[at] {
+                    Arc::make_mut(own)[at] |= added;
+                    self.count += u64::from(added.count_ones());
+                }
+            }
+        }
+    }
+
     /// Returns false if any of the blocks was not there.
     pub fn remove(&mut self, blocks: Range<u64>) -> bool {
         self.assign(blocks, false)

@@ -10,7 +10,9 @@ use std::{
 };
 
 use crate::{
-    Batch, Direction, Error, Fault, IoBackend, Part, Progress, ReadAt, Result, Stats, sync::lock,
+    Batch, Direction, Error, Fault, IoBackend, Part, Progress, ReadAt, Result, Stats,
+    process::{Home, Tenure, check_idle, is_free},
+    sync::lock,
 };
 
 /// More unsynced bytes would pile up in the page cache, for a commit to wait for all at once.
@@ -28,6 +30,9 @@ pub(crate) struct Device {
 }
 
 struct Shared {
+    home: Home,
+    /// A reader needs none.
+    tenure: Option<Tenure>,
     /// Before the backend, as it has to be dropped first.
     reader: Option<Arc<dyn ReadAt>>,
     backend: Mutex<Box<dyn IoBackend>>,
@@ -63,6 +68,8 @@ impl Device {
             is_asynchronous: backend.is_asynchronous(),
             is_read_only: backend.is_read_only(),
             shared: Arc::new(Shared {
+                home: Home::default(),
+                tenure: if backend.is_read_only() { None } else { Tenure::new() },
                 reader: backend.shared_reader(),
                 name: backend.name().into(),
                 backend: Mutex::new(backend),
@@ -79,20 +86,69 @@ impl Device {
         lock(&self.shared.backend)
     }
 
+    fn backend_to_change(&self) -> MutexGuard<'_, Box<dyn IoBackend>> {
+        let backend = self.backend();
+        self.shared.tenure.iter().for_each(Tenure::note_change);
+        backend
+    }
+
+    fn backend_for(&self, batch: &Batch) -> MutexGuard<'_, Box<dyn IoBackend>> {
+        if batch.direction() == Direction::Read { self.backend() } else { self.backend_to_change() }
+    }
+
+    #[inline(always)]
+    pub fn home(&self) -> &Home {
+        &self.shared.home
+    }
+
+    /// Comes before each use of a handle. `was_idle` says whether a fork has left the rest of it whole.
+    #[inline(always)]
+    pub fn enter(&self, was_idle: impl FnOnce() -> bool) -> Result<()> {
+        self.home().enter(|| self.take_over(was_idle()))
+    }
+
+    fn take_over(&self, was_idle: bool) -> Result<()> {
+        let refused = |reason| Err(Error::Inherited { reason });
+        check_idle(was_idle && is_free(&self.shared.backend))?;
+        match &self.shared.tenure {
+            Some(tenure) => tenure.take_over()?,
+            None if self.is_read_only => {}
+            None => return refused("nothing tells who else writes through it"),
+        }
+        match self.backend().after_fork() {
+            Err(error) if error.kind() == io::ErrorKind::WouldBlock => {
+                refused("another handle has its file")
+            }
+            other => other.map_err(|error| Error::io("take the file over", error)),
+        }
+    }
+
+    /// Whether a forked child may come to commit what this process has not.
+    pub fn may_have_heirs(&self) -> bool {
+        self.shared.tenure.as_ref().is_some_and(Tenure::may_have_heirs)
+    }
+
+    /// Whether others may have had the file between a fork and its being taken over.
+    pub fn may_have_been_unlocked(&self) -> bool {
+        self.shared.tenure.as_ref().is_none_or(Tenure::was_closed)
+    }
+
     pub fn size(&self) -> Result<u64> {
         self.backend().size().map_err(|error| Error::io("get the file's size", error))
     }
 
     pub fn set_size(&self, size: u64) -> Result<()> {
-        self.backend().set_size(size).map_err(|error| Error::io("resize the file", error))
+        self.backend_to_change().set_size(size).map_err(|error| Error::io("resize the file", error))
     }
 
     pub fn discard(&self, offset: u64, len: u64) -> Result<()> {
-        self.backend().discard(offset, len).map_err(|error| Error::io("release space", error))
+        self.backend_to_change()
+            .discard(offset, len)
+            .map_err(|error| Error::io("release space", error))
     }
 
     pub fn reserve(&self, bytes: Range<u64>) -> Result<()> {
-        let reserved = self.backend().reserve(bytes.start, bytes.end - bytes.start);
+        let reserved = self.backend_to_change().reserve(bytes.start, bytes.end - bytes.start);
         reserved.map_err(|error| Error::io("grow the file", error))
     }
 
@@ -120,7 +176,7 @@ impl Device {
 
     pub fn write_at(&self, offset: u64, bytes: &[u8]) -> Result<()> {
         self.shared.written.add(1, bytes.len());
-        self.backend().write_at(offset, bytes).map_err(|error| Error::io("write", error))
+        self.backend_to_change().write_at(offset, bytes).map_err(|error| Error::io("write", error))
     }
 
     /// Comes after writes that will be synced.
@@ -135,7 +191,7 @@ impl Device {
 
     /// Only reads, and the writes of a file that is never synced, may be left in flight.
     pub fn submit(&self, batch: Batch) -> Progress {
-        self.submit_to(&mut **self.backend(), batch)
+        self.submit_to(&mut **self.backend_for(&batch), batch)
     }
 
     fn submit_to(&self, backend: &mut dyn IoBackend, batch: Batch) -> Progress {
@@ -156,7 +212,7 @@ impl Device {
 
     /// Submits and waits under one lock, so that no sync comes between.
     pub fn run(&self, batch: Batch) -> (Batch, Result<()>) {
-        let mut backend = self.backend();
+        let mut backend = self.backend_for(&batch);
         outcome(self.submit_to(&mut **backend, batch), |number| backend.wait(number))
     }
 
@@ -191,7 +247,7 @@ impl ReadAhead {
     }
 
     fn wait(&mut self) -> Option<(Batch, Result<()>)> {
-        let device = self.device.upgrade()?;
+        let device = self.device.upgrade().filter(|device| device.home.is_here())?;
         Some(outcome(self.progress.take()?, |number| lock(&device.backend).wait(number)))
     }
 }

@@ -23,10 +23,9 @@ fn check<V: Codec + Clone + Debug + PartialEq + 'static>(
     values.iter().for_each(|value| tree.merge(&0, value).and_then(|()| tree.commit()).unwrap());
     drop(tree);
     // A ready operator is found by its name.
-    assert_eq!(
-        Tree::<u8, V>::open(disk, Options::default()).unwrap().get(&0).unwrap(),
-        Some(expected)
-    );
+    let mut tree = Tree::<u8, V>::open(disk, Options::default()).unwrap();
+    values.iter().for_each(|value| tree.merge(&1, value).unwrap());
+    assert_eq!(tree.get_many(&[0, 1]).unwrap(), [Some(expected.clone()), Some(expected)]);
 }
 
 #[test]

@@ -101,6 +101,10 @@ impl IoBackend for UringBackend {
         self.file.shared_reader()
     }
 
+    fn after_fork(&mut self) -> io::Result<()> {
+        self.file.after_fork()
+    }
+
     fn is_asynchronous(&self) -> bool {
         true
     }

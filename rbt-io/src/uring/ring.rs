@@ -9,6 +9,7 @@ use std::{
     collections::{HashMap, VecDeque},
     io, mem,
     os::fd::AsRawFd,
+    process,
     sync::Arc,
 };
 
@@ -29,6 +30,8 @@ const MAX_RETRIES: u32 = 1000;
 
 pub(super) struct Ring {
     ring: IoUring,
+    /// A forked child shares the ring, and must leave it to this process.
+    process: u32,
     file: Arc<HeldFile>,
     flights: HashMap<u64, Flight>,
     waiting: VecDeque<Operation>,
@@ -76,6 +79,7 @@ impl Ring {
     pub fn new(file: Arc<HeldFile>) -> io::Result<Self> {
         Ok(Self {
             ring: IoUring::new(DEPTH as u32)?,
+            process: process::id(),
             file,
             flights: HashMap::new(),
             waiting: VecDeque::new(),
@@ -125,6 +129,9 @@ impl Ring {
 
     /// Fills the ring, waits for `completions`, and reaps what has ended.
     fn turn(&mut self, completions: usize) -> io::Result<()> {
+        if self.process != process::id() {
+            self.start_over()?;
+        }
         while let Some(&slot) = self.idle_slots.last()
             && let Some(operation) = self.waiting.pop_front()
         {
@@ -153,6 +160,14 @@ impl Ring {
             let Some(completion) = self.ring.completion().next() else { return Ok(()) };
             self.complete(completion.user_data() as usize, completion.result());
         }
+    }
+
+    /// For a forked child. The requests in flight use its parent's memory, so it makes them again.
+    fn start_over(&mut self) -> io::Result<()> {
+        (self.ring, self.process) = (IoUring::new(DEPTH as u32)?, process::id());
+        self.waiting.extend(self.running.iter_mut().filter_map(Option::take));
+        self.idle_slots = (0..DEPTH).collect();
+        Ok(())
     }
 
     fn complete(&mut self, slot: usize, result: i32) {
@@ -188,7 +203,7 @@ impl Ring {
 
 impl Drop for Ring {
     fn drop(&mut self) {
-        if self.drain().is_err() {
+        if self.process == process::id() && self.drain().is_err() {
             mem::forget((mem::take(&mut self.flights), mem::take(&mut self.running)));
         }
     }

@@ -5,6 +5,7 @@
 
 mod long_keys_in_queues;
 mod long_records;
+mod merging;
 mod mixing;
 mod reading;
 mod sharing;

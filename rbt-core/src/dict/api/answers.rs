@@ -3,10 +3,7 @@
 use std::{fmt, iter::FusedIterator, marker::PhantomData};
 
 use super::handle::Handle;
-use crate::{
-    Codec, Result,
-    dict::writer::{Writer, check_usable},
-};
+use crate::{Codec, Result, dict::writer::Writer};
 
 /// Names a lazy search. A handle's tickets are consecutive, in the order of its searches.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -44,7 +41,6 @@ impl<'a, K: Codec, V: Codec> Answers<'a, K, V> {
 
     #[inline(always)]
     fn take_one(writer: &mut Writer) -> Result<Option<Answer<K, V>>> {
-        check_usable(writer.trunk.disk())?;
         let Some(answer) = writer.trunk.answers.pop()? else {
             return Ok(None);
         };
@@ -59,7 +55,7 @@ impl<K: Codec, V: Codec> Iterator for Answers<'_, K, V> {
 
     #[inline]
     fn next(&mut self) -> Option<Self::Item> {
-        let item = self.handle.as_mut()?.seat.lend(Self::take_one).transpose();
+        let item = self.handle.as_mut()?.with_as_is(Self::take_one).transpose();
         if matches!(item, Some(Err(_))) {
             self.handle = None;
         }

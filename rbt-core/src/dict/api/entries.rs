@@ -106,6 +106,7 @@ impl<'a, K: Codec, V: Codec> Entries<'a, K, V> {
         let [front, back] = &mut self.scans;
         let (scan, other) = if is_reverse { (back, front) } else { (front, back) };
         self.has_ended = true;
+        source.env.context.disk.enter()?;
         let scan = match scan {
             Some(scan) => scan.step(source.env).map(|()| scan)?,
             None => scan.insert(begin(source, is_reverse, &mut self.owner)?),

@@ -1,16 +1,15 @@
 //! The way from a call to its tree's writer.
 
-use std::sync::{Arc, Mutex, atomic::Ordering::Relaxed};
+use std::sync::{Arc, atomic::Ordering::Relaxed};
 
 use crate::{
     Result, Stats,
     dict::{
         Env,
-        store::{About, Core},
+        store::{About, Core, SharedWriter},
         writer::{Writer, check_usable},
     },
     message::Combine,
-    sync::lock,
 };
 
 pub(super) struct Handle {
@@ -25,7 +24,7 @@ pub(super) enum Seat {
     /// Nobody else can reach the tree, so a call takes no lock.
     Own(Box<Writer>),
     /// A commit of the store, or a tree that needs memory, may reach it from any thread.
-    Shared(Arc<Mutex<Writer>>),
+    Shared(Arc<SharedWriter>),
 }
 
 impl Seat {
@@ -35,21 +34,27 @@ impl Seat {
         call(match self {
             Self::Own(writer) => writer,
             Self::Shared(shared) => {
-                guard = lock(shared);
+                guard = shared.activate();
                 &mut guard
             }
         })
+    }
+
+    #[inline(always)]
+    fn own(&mut self) -> Option<&mut Writer> {
+        if let Self::Own(writer) = self { Some(writer) } else { None }
     }
 }
 
 impl Handle {
     pub fn open(
         core: Arc<Core>,
-        about: About,
+        mut about: About,
         operator: impl FnOnce(&About) -> Option<Arc<dyn Combine>>,
     ) -> Result<Self> {
-        let shared = core.open_tree(&about, operator)?;
-        let env = lock(&shared).env().clone();
+        core.enter(None)?;
+        let shared = core.open_tree(&mut about, operator)?;
+        let env = shared.activate().env().clone();
         let seat = match Arc::strong_count(&core) {
             1 => core
                 .own_tree(&about.name, shared)
@@ -65,26 +70,36 @@ impl Handle {
         if self.env.waste.bell.load(Relaxed) {
             self.attend()?;
         }
+        self.with_as_is(call)
+    }
+
+    #[inline(always)]
+    pub fn with_as_is<T>(&mut self, call: impl FnOnce(&mut Writer) -> Result<T>) -> Result<T> {
+        self.core.enter(self.seat.own())?;
         check_usable(&self.env.context.disk)?;
         self.seat.lend(call)
     }
 
-    pub fn look<T>(&self, call: impl FnOnce(&Writer) -> T) -> T {
+    pub fn look<T: Default>(&self, call: impl FnOnce(&Writer) -> T) -> T {
         match &self.seat {
             Seat::Own(writer) => call(writer),
-            Seat::Shared(shared) => call(&lock(shared)),
+            Seat::Shared(shared) => shared.peek().map(|writer| call(&writer)).unwrap_or_default(),
         }
     }
 
-    /// Calls the store, which locks all its trees but the one that this handle owns.
-    pub fn with_store<T>(&mut self, call: impl FnOnce(&Core, Option<&mut Writer>) -> T) -> T {
-        call(&self.core, if let Seat::Own(writer) = &mut self.seat { Some(writer) } else { None })
+    /// Calls the store, which locks its trees but the one that this handle owns.
+    pub fn with_store<T>(
+        &mut self,
+        call: impl FnOnce(&Core, Option<&mut Writer>) -> Result<T>,
+    ) -> Result<T> {
+        self.core.enter(self.seat.own())?;
+        call(&self.core, self.seat.own())
     }
 
     #[cold]
     #[inline(never)]
     fn attend(&mut self) -> Result<()> {
-        if self.seat.lend(|writer| writer.attend().map(|()| writer.wants_checkpoint()))? {
+        if self.with_as_is(|writer| writer.attend().map(|()| writer.wants_checkpoint()))? {
             let bell = self.env.waste.bell.clone();
             self.with_store(|core, own| core.keep_edits(own, bell))?;
         }
@@ -93,18 +108,22 @@ impl Handle {
     }
 
     pub fn stats(&self) -> Stats {
-        let all = self.core.stats();
-        self.look(|writer| Stats {
-            height: usize::from(writer.trunk.root.level) + 1,
-            root_hits: writer.trunk.root_hits,
-            descents: writer.lookup.descents,
-            ..all
-        })
+        let (height, root_hits, descents) = self.look(|writer| {
+            (
+                usize::from(writer.trunk.root.level) + 1,
+                writer.trunk.root_hits,
+                writer.lookup.descents,
+            )
+        });
+        Stats { height, root_hits, descents, ..self.core.stats() }
     }
 }
 
 impl Drop for Handle {
     fn drop(&mut self) {
-        self.seat.lend(Writer::release);
+        match &mut self.seat {
+            Seat::Own(writer) => writer.release(),
+            Seat::Shared(shared) => shared.peek().iter_mut().for_each(|writer| writer.release()),
+        }
     }
 }

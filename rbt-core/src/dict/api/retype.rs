@@ -39,7 +39,7 @@ impl Store {
             Kind::Tree => tree,
             Kind::Queue => About { kind, layout: queue::layout::<K, V>(), ..tree },
         };
-        self.0.retype(name, wanted, |kind| self.try_decoding::<K, V>(name, kind))?;
+        self.core()?.retype(name, wanted, |kind| self.try_decoding::<K, V>(name, kind))?;
         self.commit()
     }
 

@@ -52,6 +52,7 @@ impl<K, V> Reader<K, V> {
 
     /// The tree as of the last commit; empty if that did not have it. It does no I/O, and waits for none.
     pub fn snapshot(&self) -> Result<Snapshot<K, V>> {
+        self.published.enter()?;
         let commit = self.published.last();
         let (env, root) = match commit.tree(&self.about) {
             Err(Error::NoSuchName { .. }) => (self.env.clone(), Node::default().seal()),
@@ -102,9 +103,14 @@ pub struct Snapshot<K, V> {
 }
 
 impl<K: Key, V: Codec> Snapshot<K, V> {
+    #[inline(always)]
+    fn enter(&self) -> Result<()> {
+        let disk = &self.env.context.disk;
+        disk.enter().map(|()| disk.cache.note_reader())
+    }
+
     #[inline]
     fn find(&self, lookup: &mut Lookup, key: &[u8]) -> Result<()> {
-        self.env.context.disk.cache.note_reader();
         lookup.begin();
         if self.env.context.aliases.is_long(key.len()) {
             return self.long_keys().find(lookup, key);
@@ -119,6 +125,7 @@ impl<K: Key, V: Codec> Snapshot<K, V> {
     #[inline]
     fn look_up(&self, key: &(impl EncodeAs<K> + ?Sized)) -> Result<(Lookup, Vec<u8>)> {
         let (mut bytes, mut lookup) = (Vec::with_capacity(32), Lookup::default());
+        self.enter()?;
         encode_key(self.env.context.layout, key, &mut bytes)?;
         self.find(&mut lookup, &bytes).map(|()| (lookup, bytes))
     }
@@ -140,6 +147,7 @@ impl<K: Key, V: Codec> Snapshot<K, V> {
     where
         Q: EncodeAs<K> + ?Sized + 'a,
     {
+        self.enter()?;
         get_many((self.env.context.layout, self.env.plan.small_share), keys, |sorted, found| {
             let (mut lookup, mut prefetch) = (Lookup::default(), Prefetch::default());
             lookup.is_sorted = true;
@@ -165,9 +173,8 @@ impl<K: Key, V: Codec> Snapshot<K, V> {
     }
 
     pub(super) fn entries(&self, range: Result<KeyRange>) -> Entries<'_, K, V> {
-        self.env.context.disk.cache.note_reader();
         let (env, version) = (&*self.env, (self.root.clone(), self.commit.pin.clone()));
-        let range = range.and_then(|range| self.long_keys().range(range));
+        let range = self.enter().and(range).and_then(|range| self.long_keys().range(range));
         Entries::new(range.map(|range| Source { env, version, range, lowest_priority: 0 }), None)
     }
 
@@ -178,6 +185,7 @@ impl<K: Key, V: Codec> Snapshot<K, V> {
 
     /// The exact number of entries. It scans the whole tree.
     pub fn len(&self) -> Result<u64> {
+        self.enter()?;
         Scan::whole(self.root.clone(), KeyRange::default(), 0).count(&self.env)
     }
 

@@ -58,17 +58,17 @@ impl Store {
 
     /// Drops a tree or queue that is not open, as of the next commit. It reads none of its records.
     pub fn remove(&self, name: &str) -> Result<()> {
-        self.0.remove_tree(name)
+        self.core()?.remove_tree(name)
     }
 
     /// Makes all changes so far durable, in all trees and queues at once.
     pub fn commit(&self) -> Result<()> {
-        self.0.commit(None)
+        self.core()?.commit(None)
     }
 
     /// Goes back to the last commit. A tree that was created since stays, empty, if it is open.
     pub fn rollback(&self) -> Result<()> {
-        self.0.roll_back(None)
+        self.core()?.roll_back(None)
     }
 
     /// Commits, and keeps that commit under a name until it is [removed](Self::remove_savepoint),
@@ -76,7 +76,7 @@ impl Store {
     ///
     /// It copies nothing, but the space of what changes afterwards is not reused while it lasts.
     pub fn savepoint(&self, name: &str) -> Result<()> {
-        self.0.savepoint(name)
+        self.core()?.savepoint(name)
     }
 
     /// The names of its savepoints, oldest first.
@@ -86,49 +86,46 @@ impl Store {
 
     /// Takes all trees and queues back to a savepoint, and commits that. Every savepoint stays.
     pub fn rollback_to(&self, name: &str) -> Result<()> {
-        self.0.roll_back_to(name)
+        self.core()?.roll_back_to(name)
     }
 
     /// Forgets a savepoint, as of the next commit.
     pub fn remove_savepoint(&self, name: &str) -> Result<()> {
-        self.0.remove_savepoint(name)
+        self.core()?.remove_savepoint(name)
     }
 
     /// All trees as of the last commit. It does no I/O, and waits for none.
     pub fn snapshot(&self) -> Result<StoreSnapshot> {
-        Ok(StoreSnapshot(self.0.published.last()))
+        self.0.published.enter().map(|()| StoreSnapshot(self.0.published.last()))
     }
 
     /// As [`Tree::compact_with`]. A tree with merges pending must have been opened with its operator.
     pub fn compact(&self, into: impl IoBackend + 'static, options: Options) -> Result<()> {
-        self.0.compact(None, Box::new(into), &options)
+        self.core()?.compact(None, Box::new(into), &options)
     }
 
     /// As [`Tree::compact_in_place`].
     pub fn compact_in_place(&self) -> Result<()> {
-        self.0.compact_in_place(None)
+        self.core()?.compact_in_place(None)
     }
 
     /// As [`Tree::verify`]. It checks every tree, queue and savepoint.
     pub fn verify(&self) -> Result<Verified> {
-        self.0.verify(None)
+        self.core()?.verify(None)
     }
 
     /// As [`Tree::nodes`], for any tree or queue, open or not.
     pub fn nodes(&self, name: &str) -> Result<Vec<NodeInfo>> {
-        self.0.nodes(name)
+        self.core()?.nodes(name)
     }
 
     /// I/O counts. What belongs to one tree, such as its height, is zero.
     pub fn stats(&self) -> Stats {
         self.0.stats()
     }
-}
 
-#[cfg(test)]
-impl Store {
-    pub(crate) fn core(&self) -> &Core {
-        &self.0
+    pub(crate) fn core(&self) -> Result<&Core> {
+        self.0.enter(None).map(|()| &*self.0)
     }
 }
 

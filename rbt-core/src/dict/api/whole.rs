@@ -35,8 +35,9 @@ impl<K: Key, V: Codec> Tree<K, V> {
     /// A writable tree does this by itself where it is read often. Call it before the last commit of
     /// a store that will be opened read-only.
     pub fn settle(&mut self) -> Result<()> {
-        check_writable(&self.handle.core.disk)?;
-        self.handle.with(|writer| writer.reach(Goal::Settle))
+        self.handle.with(|writer| {
+            check_writable(writer.trunk.disk()).and_then(|()| writer.reach(Goal::Settle))
+        })
     }
 
     /// Writes the present contents of its store, committed or not, to an empty backend as a new,

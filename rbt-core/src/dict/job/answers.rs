@@ -173,7 +173,8 @@ impl Spool {
 impl Drop for Spool {
     fn drop(&mut self) {
         // What a list that cannot be read has is free again when the store is next opened.
-        while self.unlist().is_ok() && !self.spilled.is_empty() {
+        while self.disk.device.home().is_here() && self.unlist().is_ok() && !self.spilled.is_empty()
+        {
             self.spilled.drain(..).for_each(|span| self.disk.give_back(span.range()));
         }
     }

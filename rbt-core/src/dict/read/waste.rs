@@ -17,8 +17,9 @@ use crate::{
         policy::{Task, remedy},
         version::{Node, Place},
     },
+    process::PerProcess,
     run::Effort,
-    sync::{lock, thread_number},
+    sync::thread_number,
 };
 
 const ONE: u64 = 1 << 32;
@@ -44,7 +45,7 @@ pub(crate) struct Waste {
     pub writers_thread: AtomicUsize,
     /// For the root, whose remedies are cheap and frequent, and for all other nodes.
     sums: [Sum; 2],
-    requests: Mutex<VecDeque<Request>>,
+    requests: PerProcess<Mutex<VecDeque<Request>>>,
 }
 
 /// Aligned so that readers who add to it do not slow down the writer's look at the bell.
@@ -77,7 +78,7 @@ impl Waste {
     }
 
     pub fn request(&self, request: Request) {
-        let mut requests = lock(&self.requests);
+        let mut requests = self.requests.lock_inherited();
         if requests.len() < MOST_REQUESTS {
             requests.push_back(request);
         }
@@ -85,23 +86,23 @@ impl Waste {
     }
 
     pub fn take(&self) -> Option<Request> {
-        lock(&self.requests).pop_front()
+        self.requests.lock_inherited().pop_front()
     }
 
     /// Takes a request to merge the root's runs, which needs no job.
     pub fn take_root_merge(&self) -> bool {
-        let mut requests = lock(&self.requests);
+        let mut requests = self.requests.lock_inherited();
         let before = requests.len();
         requests.retain(|request| !request.place.is_root() || request.task == Task::Empty);
         requests.len() < before
     }
 
     pub fn put_back(&self, request: Request) {
-        lock(&self.requests).push_front(request);
+        self.requests.lock_inherited().push_front(request);
     }
 
     /// Whether requests come faster than the other threads serve them.
     pub fn is_piling_up(&self) -> bool {
-        lock(&self.requests).len() >= MOST_REQUESTS / 2
+        self.requests.lock_inherited().len() >= MOST_REQUESTS / 2
     }
 }

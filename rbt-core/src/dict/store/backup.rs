@@ -2,7 +2,8 @@
 //! in a new file, and then its part of the log. No record is decoded, so no operator is needed.
 
 use super::{
-    Commit, catalog::Catalog, header::HEADERS_END, log::Log, open::blocks_of, savepoint::Savepoint,
+    Commit, catalog::Catalog, header::HEADERS_END, log::Log, open::blocks_of,
+    savepoint::blocks_of_savepoint,
 };
 use crate::{Error, IoBackend, Result, disk::Disk, store::Device, sync::lock};
 
@@ -11,6 +12,7 @@ const CHUNK: u64 = 256 << 10;
 impl Commit {
     pub fn back_up(&self, backend: Box<dyn IoBackend>) -> Result<()> {
         let (disk, header) = (&*self.disk, &self.checkpoint.header);
+        disk.enter()?;
         let target = Disk::new(Device::new(backend), disk.block_size, disk.cache.clone(), 0);
         if target.device.size()? != 0 {
             return Err(Error::invalid("backend", "empty, to back up into it"));
@@ -18,9 +20,7 @@ impl Commit {
         let catalog = Catalog::of(header, &self.checkpoint.catalog)?;
         let mut blocks = blocks_of(disk, &catalog.trees, header.file_size)?;
         for (_, span) in catalog.savepoints {
-            Savepoint::blocks(disk, span, header.file_size)?
-                .ranges()
-                .for_each(|range| _ = blocks.insert(range));
+            blocks.insert_all(&blocks_of_savepoint(disk, span, header.file_size)?);
         }
         blocks.remove(disk.blocks(&(0..HEADERS_END)));
         for extent in blocks.ranges().map(|blocks| disk.bytes_of(blocks)) {

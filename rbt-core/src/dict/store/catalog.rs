@@ -209,16 +209,18 @@ impl Catalog {
         Reader::whole(bytes, both).filter(is_ordered).ok_or_else(|| malformed(offset))
     }
 
-    /// All its roots must have been written out.
-    pub fn encode(&self) -> Vec<u8> {
+    /// All its roots must have been written out. The list of savepoints has to follow.
+    pub fn encode_trees(&self) -> Vec<u8> {
         let mut out = Vec::new();
         put_varint(&mut out, self.trees.len() as u64);
         self.trees.iter().for_each(|tree| tree.encode(&mut out));
-        put_varint(&mut out, self.savepoints.len() as u64);
-        for (name, span) in &self.savepoints {
-            put_bytes(&mut out, name.as_bytes());
-            span.encode(&mut out);
-        }
+        out
+    }
+
+    /// With no savepoints.
+    pub fn encode(&self) -> Vec<u8> {
+        let mut out = self.encode_trees();
+        put_varint(&mut out, 0);
         out
     }
 

@@ -7,8 +7,8 @@
 use std::sync::{Arc, atomic::Ordering::Relaxed};
 
 use super::{
-    Core, State, Trees,
-    catalog::{Catalog, Entry},
+    Core, Scope, State, Trees, active,
+    catalog::{About, Catalog, Entry},
     header::{HEADERS_END, Header, VERSION},
     log::{Change, Log},
     snapshot::Checkpoint,
@@ -27,65 +27,93 @@ impl Core {
     /// Runs a change to the whole store, which poisons it if it fails.
     pub(super) fn change<T>(
         &self,
+        scope: Scope,
         own: Option<&mut Writer>,
         change: impl FnOnce(&mut State, &mut Trees) -> Result<T>,
     ) -> Result<T> {
         check_writable(&self.disk)?;
-        self.with_trees(own, |state, trees| Unfinished::guard(&self.disk, || change(state, trees)))
+        self.with_trees(scope, own, |state, trees| {
+            Unfinished::guard(&self.disk, || change(state, trees))
+        })
     }
 
-    pub fn commit(&self, own: Option<&mut Writer>) -> Result<()> {
-        self.change(own, |state, trees| self.commit_trees(state, trees))
+    /// Only a checkpoint has to look at the trees that are not active.
+    pub fn commit(&self, mut own: Option<&mut Writer>) -> Result<()> {
+        let is_done = self.change(Scope::Active, own.as_deref_mut(), |state, trees| {
+            if trees.len() == state.members.len() {
+                return self.commit_trees(state, trees).map(|()| true);
+            }
+            let needs_all = state.upkeep.evacuated_from.is_some() || self.disk.is_tight();
+            Ok(!needs_all && self.commit_to_log(state, trees)?)
+        })?;
+        if is_done {
+            return Ok(());
+        }
+        self.change(Scope::All, own, |state, trees| self.commit_trees(state, trees))
     }
 
+    /// Returns false if the commit takes a checkpoint.
+    fn commit_to_log(&self, state: &mut State, trees: &mut Trees) -> Result<bool> {
+        active(trees).try_for_each(Writer::prepare_commit)?;
+        if !state.is_changed(trees) && !state.is_header_stale {
+            // What reads and flushes have reshaped is worth keeping, but not worth an upgrade.
+            let has_edits = active(trees).any(|writer| writer.trunk.edits > 0);
+            return Ok(!has_edits || state.header.version < VERSION);
+        }
+        self.note_largest_node(state, trees);
+        self.disk.reserve_for_commit()?;
+        match record_of(state, trees) {
+            Some(body) if state.log.fits(&body) && !self.needs_checkpoint(state, trees) => {
+                self.append(state, trees, body).map(|()| true)
+            }
+            _ => Ok(false),
+        }
+    }
+
+    /// `trees` are all of them.
     pub(super) fn commit_trees(&self, state: &mut State, trees: &mut Trees) -> Result<()> {
         if state.upkeep.evacuated_from.is_some() {
             Self::go_on_evacuating(trees)?;
         }
-        trees.iter_mut().try_for_each(|(_, writer)| writer.prepare_commit())?;
-        let is_changed = state.is_changed(trees);
-        let has_edits = trees.iter().any(|(_, writer)| writer.trunk.edits > 0);
-        if !is_changed && !state.is_header_stale {
-            // What reads and flushes have reshaped is worth keeping, but not worth an upgrade.
+        let is_done = self.commit_to_log(state, trees)?;
+        if !state.is_changed(trees) && !state.is_header_stale {
             if state.header.version < VERSION {
                 return Ok(());
             }
-            if has_edits {
+            if !is_done {
                 self.checkpoint(state, trees, false, 0)?;
             }
             // A snapshot that kept the jobs from making room may have gone since.
             return self.catch_up_if_tight(state, trees);
         }
-        self.disk.note_largest_node(largest_node(trees));
-        self.disk.reserve_for_commit()?;
-        match record_of(state, trees) {
-            Some(body) if state.log.fits(&body) && !self.needs_checkpoint(state, trees) => {
-                self.append(state, trees, body)
+        let size = record_of(state, trees).map_or(0, |body| state.log.size_of(&body));
+        self.checkpoint(state, trees, true, size)?;
+        let upkeep = self.catch_up_if_tight(state, trees);
+        match upkeep.and_then(|()| self.shrink_if_cheap(state, trees)) {
+            // The commit is safe, and would be taken for refused. So the next call tells.
+            Err(disk_full @ Error::DiskFull { .. }) => {
+                *lock(&self.disk.untold_failure) = Some(disk_full);
+                self.disk.is_poisoned.store(true, Relaxed);
+                Ok(())
             }
-            record => {
-                let size = record.map_or(0, |body| state.log.size_of(&body));
-                self.checkpoint(state, trees, true, size)?;
-                let upkeep = self.catch_up_if_tight(state, trees);
-                match upkeep.and_then(|()| self.shrink_if_cheap(state, trees)) {
-                    // The commit is safe, and would be taken for refused. So the next call tells.
-                    Err(disk_full @ Error::DiskFull { .. }) => {
-                        *lock(&self.disk.untold_failure) = Some(disk_full);
-                        self.disk.is_poisoned.store(true, Relaxed);
-                        Ok(())
-                    }
-                    other => other,
-                }
-            }
+            other => other,
         }
+    }
+
+    fn note_largest_node(&self, state: &mut State, trees: &Trees) {
+        let among_others = if trees.len() < state.members.len() { state.largest_node } else { 0 };
+        state.largest_node = largest_node(trees).max(among_others);
+        self.disk.note_largest_node(state.largest_node);
     }
 
     /// Whether the blocks that the last checkpoint holds on to are needed, or the memory that a
     /// logged commit would: its readers keep what is not in the file, however short memory runs.
     fn needs_checkpoint(&self, state: &State, trees: &Trees) -> bool {
-        let unwritten: usize =
-            trees.iter().map(|(_, writer)| writer.trunk.unwritten_memory()).sum();
+        let writers = trees.iter().map(|(_, writer)| writer).filter(|writer| writer.is_active);
+        let unwritten: usize = writers.map(|writer| writer.trunk.unwritten_memory()).sum();
         let logged = (state.log.room.start - state.header.log.start) as usize;
-        let share = self.plan.memory / 4 / self.disk.ledger.holder_count().max(1) * trees.len();
+        let share =
+            self.plan.memory / 4 / self.disk.ledger.holder_count().max(1) * state.members.len();
         if unwritten + logged > share.min(self.plan.memory / 4) {
             return true;
         }
@@ -108,17 +136,22 @@ impl Core {
     }
 
     fn finish_commit(&self, state: &mut State, trees: &mut Trees, is_checkpoint: bool) {
+        self.publish(state, trees);
         (state.is_in_doubt, state.is_catalog_changed, state.is_header_stale) =
             (false, false, false);
         self.disk.is_growing.store(false, Relaxed);
-        trees.iter_mut().for_each(|(_, writer)| writer.committed(is_checkpoint));
-        self.publish(state, trees);
+        active(trees).for_each(|writer| writer.committed(is_checkpoint));
     }
 
     /// Writes every tree out, and returns the catalogue of that.
     pub(super) fn write_trees(trees: &mut Trees) -> Result<Catalog> {
-        trees.iter_mut().try_for_each(|(_, writer)| writer.trunk.write_out())?;
-        Ok(Catalog { trees: entries(trees).collect(), savepoints: Vec::new() })
+        active(trees).try_for_each(|writer| writer.trunk.write_out())?;
+        let entry = |(about, writer): &(Arc<About>, &mut Writer)| Entry {
+            about: about.clone(),
+            state: writer.state.clone(),
+            root: writer.trunk.root.clone(),
+        };
+        Ok(Catalog { trees: trees.iter().map(entry).collect(), savepoints: Vec::new() })
     }
 
     /// `is_commit` unless it only keeps what jobs have done. `record_size` is that of the record
@@ -134,18 +167,17 @@ impl Core {
 
         // If it has failed, its error names the cause.
         state.sync_ahead.take().map_or(Ok(()), |sync| sync.wait())?;
-        let savepoints =
-            state.savepoints.iter().map(|savepoint| (savepoint.name.clone(), savepoint.span));
-        let catalog = Catalog { savepoints: savepoints.collect(), ..Self::write_trees(trees)? };
-        let (bytes, mut pen) = (catalog.encode(), Pen::new(disk, Purpose::Commit));
+        let catalog = Self::write_trees(trees)?;
+        let (mut bytes, mut pen) = (catalog.encode_trees(), Pen::new(disk, Purpose::Commit));
+        state.savepoints.commit_to(&mut bytes, disk);
         let (span, catalog_lease) = (pen.write(&bytes), pen.into_lease()?);
-        disk.note_largest_node(largest_node(trees));
+        self.note_largest_node(state, trees);
         self.check_room_to_go_on(state, trees, bytes.len())?;
         let new_log = self.new_log(state, record_size)?;
         let (log, pin) =
             (new_log.as_ref().unwrap_or(&state.log_lease).extent(), disk.space().pin());
-        let pins = state.savepoints.iter().map(|savepoint| &savepoint.pin).chain([&pin]);
-        let ends = pins
+        let ends = [&state.savepoints.pin, &pin]
+            .into_iter()
             .map(|pin| disk.bytes_of(0..pin.end()).end)
             .chain([catalog_lease.extent().end, log.end]);
         let count = |bytes| disk.blocks(&bytes).count() as u64;
@@ -167,7 +199,8 @@ impl Core {
         header.write(&disk.device, state.spare_slot)?;
 
         state.checkpoint =
-            Checkpoint::new(disk, (header.clone(), bytes), pin, state.savepoints.clone()).into();
+            Checkpoint::new(disk, (header.clone(), bytes), pin, state.savepoints.pin.clone())
+                .into();
         (state.log, state.header, state.catalog_lease) =
             (Log::at_start(&header), header, catalog_lease);
         if let Some(log) = new_log {
@@ -203,8 +236,10 @@ impl Core {
     fn new_log(&self, state: &State, record_size: u64) -> Result<Option<Lease>> {
         let (old, block_size) = (state.log_lease.extent(), self.plan.block_size);
         let live = self.disk.space().live_count() * block_size;
+        // Each checkpoint writes the whole catalogue, which its records should pay for.
+        let for_records = 8 * record_size.max(state.header.catalog.len.into());
         let longest =
-            self.longest_log().min((live / 8).max(LOG_BLOCKS * block_size).max(8 * record_size));
+            self.longest_log().min((live / 8).max(LOG_BLOCKS * block_size).max(for_records));
         let (old_len, has_filled) =
             (old.end - old.start, state.log.room.end - state.log.room.start <= record_size);
         let len = if record_size > 0 && has_filled {
@@ -234,16 +269,7 @@ impl State {
     }
 }
 
-pub(super) fn entries<'a>(trees: &'a Trees) -> impl Iterator<Item = Entry> + 'a {
-    let entry = |(about, writer): &(Arc<super::About>, &mut Writer)| Entry {
-        about: about.clone(),
-        state: writer.state.clone(),
-        root: writer.trunk.published(),
-    };
-    trees.iter().map(entry)
-}
-
-fn largest_node(trees: &Trees) -> u64 {
+pub(super) fn largest_node(trees: &Trees) -> u64 {
     trees.iter().map(|(_, writer)| writer.trunk.largest_node()).max().unwrap_or(0)
 }
 

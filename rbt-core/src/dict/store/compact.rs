@@ -6,7 +6,7 @@
 use std::{mem, sync::Arc};
 
 use super::{
-    Core,
+    Core, Scope,
     catalog::{About, Catalog, Entry},
     header::Header,
     open::header_blocks,
@@ -91,7 +91,7 @@ impl Core {
     ) -> Result<()> {
         options.validate()?;
         check_usable(&self.disk)?;
-        let (mut header, versions) = self.with_trees(own, |state, trees| {
+        let (mut header, versions) = self.with_trees(Scope::All, own, |state, trees| {
             let versions = trees.iter_mut().map(|(about, writer)| {
                 let (root, pin) = writer.version()?;
                 if root.subtree().merges > 0 && !writer.env().context.operator.is_known() {

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{About, Core, Kind, header::Headers, log::Log};
+use super::{About, Core, Kind, Scope, header::Headers, log::Log};
 use crate::{Error, IoBackend, Result, Stats, dict::version::Node, disk::Disk};
 
 /// What a store's header says of it.
@@ -123,11 +123,8 @@ impl Core {
     /// The figures that are the same for all its trees.
     pub fn stats(&self) -> Stats {
         let blocks = match self.disk.device.is_read_only {
-            true => self.published.last().checkpoint.header.used_blocks,
-            false => {
-                let space = self.disk.space();
-                space.live_count() + space.lent_count()
-            }
+            true => self.published.used_blocks(),
+            false => self.disk.blocks_in_use(),
         };
         let (block_size, fan_out) = (self.disk.block_size, self.plan.limits.fan_out);
         Stats {
@@ -140,7 +137,7 @@ impl Core {
 
     /// Describes the nodes of any tree or queue.
     pub fn nodes(&self, name: &str) -> Result<Vec<NodeInfo>> {
-        let (root, _pin) = self.with_trees(None, |state, trees| {
+        let (root, _pin) = self.with_trees(Scope::All, None, |state, trees| {
             match trees.iter_mut().find(|(about, _)| about.name == name) {
                 Some((_, writer)) => writer.version(),
                 None => Err(Error::no_such("tree or queue", name, state.members.keys())),

@@ -72,7 +72,7 @@ fn readers_beside_a_writer() {
     write(&store, COMMITS..COMMITS + 1).unwrap();
     store.compact_in_place().unwrap();
     store.verify().unwrap();
-    let core = store.core();
+    let core = store.core().unwrap();
     let space = core.disk.space();
     assert_eq!(space.taken_count(), space.live_count() + space.lent_count(), "a pin has leaked");
 }

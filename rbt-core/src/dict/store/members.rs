@@ -1,16 +1,15 @@
 //! Creating, opening and dropping the trees of a store.
 
-use std::sync::{Arc, Mutex, PoisonError, atomic::Ordering::Relaxed};
+use std::sync::{Arc, Mutex, PoisonError};
 
 use rand::{SeedableRng, rngs::SmallRng};
 
 use super::{
-    Core, Member, State, TreeInfo,
+    Core, Member, SharedWriter, State, TreeInfo,
     catalog::{About, Entry, Kind},
 };
 use crate::{
     Error, Result,
-    budget::Holder,
     dict::{
         Env,
         writer::{Crew, Unfinished, Writer, check_usable, check_writable},
@@ -38,18 +37,18 @@ impl Core {
         let crew =
             Crew::new(self.workers.clone(), self.options.schedule.map(SmallRng::seed_from_u64));
         let writer = Writer::new(env, root, tree_state, crew, self.longest_log() as usize / 8);
-        state
-            .members
-            .insert(about.name.clone(), Member { about, writer: Some(Mutex::new(writer).into()) });
+        let (name, roster) = (about.name.clone(), self.roster.clone());
+        let writer = SharedWriter { name: name.clone(), roster, writer: Mutex::new(writer) };
+        state.members.insert(name, Member { about, writer: Some(writer.into()) });
     }
 
     /// The writer of a tree, which is created if it is not there. `operator` makes its merge
-    /// operator from what is stored of it.
+    /// operator from what is stored of it. `wanted` gets the name of that.
     pub fn open_tree(
         &self,
-        wanted: &About,
+        wanted: &mut About,
         operator: impl FnOnce(&About) -> Option<Arc<dyn Combine>>,
-    ) -> Result<Arc<Mutex<Writer>>> {
+    ) -> Result<Arc<SharedWriter>> {
         check_usable(&self.disk)?;
         let state = &mut *lock(&self.state);
         if !state.members.contains_key(&wanted.name) {
@@ -70,7 +69,7 @@ impl Core {
         };
         member.about.admit(wanted)?;
         let shared = member.unused_writer()?.clone();
-        let mut writer = lock(&shared);
+        let mut writer = shared.activate();
         let known = &writer.env().context.operator.function;
         if let Some(operator) = operator(&member.about) {
             // It can have had another only between being given one and a rollback.
@@ -95,6 +94,7 @@ impl Core {
             writer.activity.enrol(Arc::downgrade(&shared) as _);
         }
         writer.has_handle = true;
+        wanted.merge.clone_from(&member.about.merge);
         drop(writer);
         Ok(shared)
     }
@@ -103,17 +103,17 @@ impl Core {
     pub fn own_tree(
         &self,
         name: &str,
-        shared: Arc<Mutex<Writer>>,
-    ) -> Result<Writer, Arc<Mutex<Writer>>> {
+        shared: Arc<SharedWriter>,
+    ) -> Result<Writer, Arc<SharedWriter>> {
         let mut state = lock(&self.state);
         let Some(member) = state.members.get_mut(name).filter(|_| self.options.budget.is_none())
         else {
             return Err(shared);
         };
         member.writer = None;
-        let writer =
+        let shared =
             Arc::try_unwrap(shared).inspect_err(|shared| member.writer = Some(shared.clone()))?;
-        Ok(writer.into_inner().unwrap_or_else(PoisonError::into_inner))
+        Ok(shared.writer.into_inner().unwrap_or_else(PoisonError::into_inner))
     }
 
     pub fn remove_tree(&self, name: &str) -> Result<()> {
@@ -121,23 +121,30 @@ impl Core {
         let state = &mut *lock(&self.state);
         let member = state.members.get(name).ok_or_else(|| no_such_tree(state, name))?;
         let writer = member.unused_writer()?.clone();
-        Unfinished::guard(&self.disk, || lock(&writer).free_everything())?;
-        state.members.remove(name);
+        Unfinished::guard(&self.disk, || writer.activate().free_everything())?;
+        self.drop_member(state, name);
         state.is_catalog_changed = true;
         Ok(())
     }
 
+    pub(super) fn drop_member(&self, state: &mut State, name: &str) {
+        state.members.remove(name);
+        lock(&self.roster.active).remove(name);
+    }
+
     pub fn list(&self) -> Vec<TreeInfo> {
-        lock(&self.state).members.values().map(|member| TreeInfo::of(&member.about)).collect()
+        let state = self.roster.home.lock(&self.state);
+        let members = state.iter().flat_map(|state| state.members.values());
+        members.map(|member| TreeInfo::of(&member.about)).collect()
     }
 }
 
 impl Member {
     pub(super) fn is_in_use(&self) -> bool {
-        self.writer.as_deref().is_none_or(|writer| lock(writer).has_handle)
+        self.writer.as_deref().is_none_or(|shared| lock(&shared.writer).has_handle)
     }
 
-    fn unused_writer(&self) -> Result<&Arc<Mutex<Writer>>> {
+    fn unused_writer(&self) -> Result<&Arc<SharedWriter>> {
         let in_use = || Error::InUse { name: self.about.name.clone() };
         self.writer.as_ref().filter(|_| !self.is_in_use()).ok_or_else(in_use)
     }
@@ -145,19 +152,4 @@ impl Member {
 
 fn no_such_tree(state: &State, name: &str) -> Error {
     Error::no_such("tree or queue", name, state.members.keys())
-}
-
-impl Holder for Mutex<Writer> {
-    fn sheddable(&self) -> usize {
-        self.try_lock().map_or(0, |writer| writer.memory())
-    }
-
-    fn shed(&self) {
-        if let Ok(mut writer) = self.try_lock()
-            && !writer.trunk.disk().is_poisoned.load(Relaxed)
-            && let Err(cause) = writer.shed()
-        {
-            *lock(&writer.trunk.disk().untold_failure) = Some(cause);
-        }
-    }
 }

@@ -1,6 +1,6 @@
 //! A store: named trees in one file, under one budget and one commit.
 //!
-//! Locks are taken in this order: the store's state, its writers by name, the disk's.
+//! Locks are taken in this order: the store's state, its set of active trees, their writers by name, the disk's.
 
 mod backup;
 mod catalog;
@@ -9,6 +9,7 @@ mod compact;
 #[cfg(any(test, feature = "fuzzing"))]
 pub mod fuzz;
 mod header;
+mod inherit;
 mod inspect;
 #[cfg(test)]
 mod interleavings;
@@ -18,6 +19,7 @@ mod open;
 mod retype;
 mod rollback;
 mod savepoint;
+mod shared_writer;
 mod snapshot;
 mod upkeep;
 mod verify;
@@ -31,10 +33,13 @@ pub(super) use catalog::About;
 pub use catalog::Kind;
 pub(super) use inspect::nodes;
 pub use inspect::{NodeInfo, StoreInfo, TreeInfo};
+pub(super) use shared_writer::SharedWriter;
 pub(super) use snapshot::{Commit, Published};
 pub use verify::Verified;
 
-use self::{header::Header, log::Log, savepoint::Savepoint, snapshot::Checkpoint};
+use self::{
+    header::Header, log::Log, savepoint::Savepoints, shared_writer::Roster, snapshot::Checkpoint,
+};
 use super::{policy::Plan, writer::Writer};
 use crate::{
     Options, Result,
@@ -46,6 +51,7 @@ use crate::{
 pub(crate) struct Core {
     pub disk: Arc<Disk>,
     pub published: Arc<Published>,
+    pub roster: Arc<Roster>,
     options: Options,
     plan: Plan,
     workers: Workers,
@@ -62,7 +68,9 @@ struct State {
     /// The space of the last checkpoint's catalogue, and of the log.
     catalog_lease: Lease,
     log_lease: Lease,
-    savepoints: Vec<Savepoint>,
+    savepoints: Savepoints,
+    /// The most bytes that one job of any tree would write.
+    largest_node: u64,
     /// Whether trees have been created, dropped or given an operator since the last commit.
     is_catalog_changed: bool,
     /// Whether the next commit has a header to write, even if no tree has changed.
@@ -73,49 +81,76 @@ struct State {
     sync_ahead: Option<Promise<Result<()>>>,
 }
 
+#[derive(Clone)]
 struct Member {
     about: Arc<About>,
     /// Absent while a handle owns the writer outright, which spares it a lock for each call.
-    writer: Option<Arc<Mutex<Writer>>>,
+    writer: Option<Arc<SharedWriter>>,
 }
 
-/// A store's trees, locked, in the order of their names.
+/// Trees of a store, locked, in the order of their names.
 type Trees<'a> = [(Arc<About>, &'a mut Writer)];
 
+#[derive(Clone, Copy)]
+enum Scope {
+    All,
+    Active,
+}
+
+fn active<'a, 'b>(trees: &'a mut Trees<'b>) -> impl Iterator<Item = &'a mut Writer> + use<'a, 'b> {
+    trees.iter_mut().map(|(_, writer)| &mut **writer).filter(|writer| writer.is_active)
+}
+
 impl Core {
-    /// Locks the store and all its trees. `own` is the writer that the caller owns, if it does.
+    /// Locks the store and its trees. `own` is the writer that the caller owns, if it does.
     fn with_trees<T>(
         &self,
+        scope: Scope,
         own: Option<&mut Writer>,
         call: impl FnOnce(&mut State, &mut Trees) -> Result<T>,
     ) -> Result<T> {
-        lock(&self.state).with_trees(own, call)
+        self.with_trees_of(&mut lock(&self.state), scope, own, call)
+    }
+
+    /// A tree that `call` changes must be active, or be made so.
+    fn with_trees_of<T>(
+        &self,
+        state: &mut State,
+        scope: Scope,
+        mut own: Option<&mut Writer>,
+        call: impl FnOnce(&mut State, &mut Trees) -> Result<T>,
+    ) -> Result<T> {
+        let mut names = lock(&self.roster.active);
+        let members: Vec<Member> = match scope {
+            Scope::All => state.members.values().cloned().collect(),
+            Scope::Active => {
+                names.iter().flat_map(|name| state.members.get(name)).cloned().collect()
+            }
+        };
+        let mut guards: Vec<_> = members
+            .iter()
+            .map(|member| member.writer.as_ref().map(|one| lock(&one.writer)))
+            .collect();
+        own.iter_mut().for_each(|own| own.is_active = true);
+        let writers = guards.iter_mut().map(|guard| guard.as_deref_mut().or_else(|| own.take()));
+        let named = members.iter().zip(writers);
+        let mut trees: Vec<_> =
+            named.filter_map(|(member, writer)| Some((member.about.clone(), writer?))).collect();
+        let were_active: Vec<_> = trees.iter().map(|(_, writer)| writer.is_active).collect();
+        let result = call(state, &mut trees);
+        // A handle that owns its writer does not say when it calls, so that one stays in the set.
+        for (guard, (member, was_active)) in guards.iter().zip(members.iter().zip(were_active)) {
+            match guard.as_ref().map(|writer| (was_active, writer.is_active)) {
+                Some((true, false)) => _ = names.remove(&member.about.name),
+                Some((false, true)) => _ = names.insert(member.about.name.clone()),
+                _ => {}
+            }
+        }
+        result
     }
 
     /// The most bytes of a log.
     fn longest_log(&self) -> u64 {
         (2 * self.plan.small_share as u64).min(1 << 20).max(16 * self.plan.block_size)
-    }
-}
-
-impl State {
-    fn with_trees<T>(
-        &mut self,
-        mut own: Option<&mut Writer>,
-        call: impl FnOnce(&mut Self, &mut Trees) -> Result<T>,
-    ) -> Result<T> {
-        let members: Vec<_> = self
-            .members
-            .values()
-            .map(|member| (member.about.clone(), member.writer.clone()))
-            .collect();
-        let mut guards: Vec<_> =
-            members.iter().map(|(_, writer)| writer.as_deref().map(lock)).collect();
-        let writers = guards.iter_mut().map(|guard| guard.as_deref_mut().or_else(|| own.take()));
-        let named = members
-            .iter()
-            .zip(writers)
-            .filter_map(|((about, _), writer)| Some((about.clone(), writer?)));
-        call(self, &mut named.collect::<Vec<_>>())
     }
 }

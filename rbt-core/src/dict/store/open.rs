@@ -3,11 +3,12 @@
 use std::sync::{Arc, Mutex};
 
 use super::{
-    Core, State,
+    Core, Scope, State,
     catalog::{About, Catalog, Entry},
+    commit::largest_node,
     header::{HEADERS_END, Header, Headers, check_name},
     log::{Change, Log},
-    savepoint::Savepoint,
+    savepoint::Savepoints,
     snapshot::{Checkpoint, Published},
 };
 use crate::{
@@ -64,7 +65,7 @@ impl Core {
             &disk,
             (stored.clone(), bytes),
             Default::default(),
-            Vec::new(),
+            Default::default(),
         ));
         let state = State {
             members: Default::default(),
@@ -74,8 +75,9 @@ impl Core {
             log: Log::at_start(stored),
             catalog_lease: Lease::claim(&disk, 0..0),
             log_lease: Lease::claim(&disk, 0..0),
-            savepoints: Vec::new(),
-            is_catalog_changed: false,
+            savepoints: Savepoints::default(),
+            largest_node: 0,
+            is_catalog_changed: true,
             is_in_doubt: true,
             upkeep: super::upkeep::Upkeep {
                 needs_checkpoint: headers.is_spare_older,
@@ -88,7 +90,8 @@ impl Core {
         let threads = if options.schedule.is_some() { 1 } else { 1 + helpers };
         let workers = Workers::new(threads, disk.ledger.busy_threads.clone());
         let published = Published::before_any(&disk, checkpoint);
-        let core = Self { disk, published, options, plan, workers, state: Mutex::new(state) };
+        let (roster, state) = (Arc::default(), Mutex::new(state));
+        let core = Self { disk, published, roster, options, plan, workers, state };
         core.load(&mut lock(&core.state), catalog, &headers)?;
         Ok(core)
     }
@@ -96,9 +99,7 @@ impl Core {
     fn load(&self, state: &mut State, catalog: Catalog, headers: &Headers) -> Result<()> {
         let (disk, stored) = (&self.disk, &headers.newest);
         catalog.trees.iter().for_each(|entry| self.add_member(state, entry.clone()));
-        for (name, span) in catalog.savepoints {
-            state.savepoints.push(Savepoint::find(disk, name, span, stored.file_size)?);
-        }
+        state.savepoints = Savepoints::open(disk, catalog.savepoints, stored.file_size)?;
         let log = disk.read_unchecked(stored.log.clone())?;
         let records = state.log.read(&log)?;
         if !disk.device.is_read_only {
@@ -117,8 +118,9 @@ impl Core {
         }
         let (bytes, pin) = (state.checkpoint.catalog.clone(), disk.space().pin());
         state.checkpoint =
-            Checkpoint::new(disk, (stored.clone(), bytes), pin, state.savepoints.clone()).into();
-        state.with_trees(None, |state, trees| {
+            Checkpoint::new(disk, (stored.clone(), bytes), pin, state.savepoints.pin.clone())
+                .into();
+        self.with_trees_of(state, Scope::All, None, |state, trees| {
             for (place, body) in records {
                 let malformed = || Part::Log.damaged(place.room.start, Fault::Malformed);
                 for Change { name, state, writes } in
@@ -136,7 +138,8 @@ impl Core {
             }
             trees.iter_mut().try_for_each(|(_, writer)| writer.catch_up())?;
             self.publish(state, trees);
-            state.is_in_doubt = false;
+            state.largest_node = largest_node(trees);
+            (state.is_in_doubt, state.is_catalog_changed) = (false, false);
             Ok(())
         })
     }
@@ -145,7 +148,7 @@ impl Core {
     fn claim_space(&self, state: &mut State, trees: &[Entry], header: &Header) -> Result<()> {
         let mut live = header_blocks(&self.disk);
         for (entry, member) in trees.iter().zip(state.members.values()) {
-            let (mut writer, mut noted) = (member.writer.as_deref().map(lock), 0);
+            let (mut writer, mut noted) = (member.writer.as_ref().map(|one| lock(&one.writer)), 0);
             claim_tree(&self.disk, entry, header.file_size, &mut live, &mut |visit| {
                 let node = visit.node;
                 if let Some(writer) = writer.as_deref_mut().filter(|_| visit.parent.is_some()) {
@@ -171,7 +174,6 @@ impl Core {
             }
         }
         self.disk.space().restore(live.into());
-        state.savepoints.iter().for_each(|savepoint| self.disk.space().protect(&savepoint.pin));
         state.catalog_lease = Lease::claim(&self.disk, header.catalog.range());
         state.log_lease = Lease::claim(&self.disk, header.log.clone());
         self.disk.note_checkpoint(&header.catalog.range(), &header.log);

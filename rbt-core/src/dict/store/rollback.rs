@@ -2,7 +2,7 @@
 
 use std::sync::atomic::Ordering::Relaxed;
 
-use super::{About, Core, State, catalog::Entry};
+use super::{About, Core, Scope, State, Trees, catalog::Entry};
 use crate::{
     Error, Result,
     dict::writer::{Unfinished, Writer, check_writable},
@@ -11,35 +11,42 @@ use crate::{
 };
 
 impl Core {
-    pub fn roll_back(&self, mut own: Option<&mut Writer>) -> Result<()> {
+    pub fn roll_back(&self, own: Option<&mut Writer>) -> Result<()> {
         check_writable(&self.disk)?;
         let state = &mut *lock(&self.state);
-        let is_changed = state.with_trees(own.as_deref_mut(), |state, trees| {
-            let is_changed = state.is_changed(trees);
-            trees
-                .iter_mut()
-                .filter(|_| !is_changed)
-                .for_each(|(_, writer)| writer.forget_searches());
-            Ok(is_changed)
-        })?;
+        let (last, mut is_changed) = (self.published.last(), state.is_catalog_changed);
         if is_changed {
-            let last = self.published.last();
-            self.revert(state, own, &last.trees, last.pin.clone())?;
-            state.savepoints.clone_from(&last.checkpoint.savepoints);
+            let entries: Vec<_> = last.entries().cloned().collect();
+            self.revert_all(state, own, &entries, last.pin.clone())?;
+            state.savepoints.undo_removals();
+        } else {
+            self.with_trees_of(state, Scope::Active, own, |state, trees| {
+                is_changed = state.is_changed(trees);
+                if is_changed {
+                    return self.revert(trees, last.pin.clone(), |name| Some(&last.find(name)?.0));
+                }
+                trees.iter_mut().for_each(|(_, writer)| writer.forget_searches());
+                Ok(())
+            })?;
         }
         Unfinished::guard(&self.disk, || self.disk.cut_tail(is_changed))
     }
 
     /// Makes the trees those of `entries`, whose blocks are `pin`. A tree that is not among them
     /// goes; or, if it is open, stays as one that has just been created.
-    pub(super) fn revert(
+    pub(super) fn revert_all(
         &self,
         state: &mut State,
         own: Option<&mut Writer>,
         entries: &[Entry],
         pin: Pin,
     ) -> Result<()> {
-        let entry_for = |name: &str| entries.iter().find(|entry| entry.about.name == name);
+        let entry_for = |name: &str| {
+            entries
+                .binary_search_by_key(&name, |entry| &entry.about.name)
+                .ok()
+                .map(|at| &entries[at])
+        };
         let mut gone = Vec::new();
         for (name, member) in &state.members {
             match (
@@ -51,7 +58,7 @@ impl Core {
                 _ => {}
             }
         }
-        gone.iter().for_each(|name| drop(state.members.remove(name)));
+        gone.iter().for_each(|name| self.drop_member(state, name));
         for entry in entries {
             match state.members.get_mut(&entry.about.name) {
                 // An open tree goes on taking merges, so it keeps the operator that it was given.
@@ -60,20 +67,31 @@ impl Core {
                 None => self.add_member(state, entry.clone()),
             }
         }
-        let revert_all = |state: &mut State, trees: &mut super::Trees| {
+        self.with_trees_of(state, Scope::All, own, |state, trees| {
+            state.is_catalog_changed =
+                !trees.iter().map(|(about, _)| about).eq(entries.iter().map(|entry| &entry.about));
+            self.revert(trees, pin, entry_for)
+        })
+    }
+
+    /// `trees` has all those that differ from the version whose blocks are `pin`.
+    fn revert<'a>(
+        &self,
+        trees: &mut Trees,
+        pin: Pin,
+        entry_for: impl Fn(&str) -> Option<&'a Entry>,
+    ) -> Result<()> {
+        Unfinished::guard(&self.disk, || {
             // No job may be reading when its blocks stop being live.
             trees.iter_mut().for_each(|(_, writer)| writer.forget_searches());
             self.disk.space().restore(pin);
             self.disk.is_growing.store(false, Relaxed);
-            state.is_catalog_changed =
-                !trees.iter().map(|(about, _)| about).eq(entries.iter().map(|entry| &entry.about));
             trees.iter_mut().try_for_each(|(about, writer)| {
                 let entry =
                     entry_for(&about.name).cloned().unwrap_or_else(|| Entry::empty(about.clone()));
                 writer.revert(entry.root, entry.state)
             })
-        };
-        Unfinished::guard(&self.disk, || state.with_trees(own, revert_all))
+        })
     }
 }
 

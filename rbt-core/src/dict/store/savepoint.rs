@@ -1,69 +1,125 @@
 //! Savepoints: commits that the catalogue keeps under a name, together with their blocks.
 
-use std::sync::Arc;
-
-use super::{Core, State, catalog::Catalog, header::check_name, open::blocks_of};
+use super::{Core, Scope, active, catalog::Catalog, header::check_name, open::blocks_of};
 use crate::{
     Error, Fault, Part, Result,
     dict::writer::{Unfinished, check_writable},
     disk::{Blocks, Disk, Pen, Pin, Purpose},
+    record::wire::{put_bytes, put_varint},
     store::Span,
     sync::lock,
 };
 
-#[derive(Clone)]
-pub(super) struct Savepoint {
-    pub name: String,
+struct Savepoint {
+    name: String,
     /// Its catalogue.
-    pub span: Span,
-    /// The blocks of that and of its trees. A read-only store has no need to know them.
+    span: Span,
+    /// Those of that and of its trees. A read-only store has no need to know them.
+    blocks: Blocks,
+    /// Until the next checkpoint, a rollback brings it back.
+    is_removed: bool,
+}
+
+/// Oldest first.
+#[derive(Default)]
+pub(super) struct Savepoints {
+    list: Vec<Savepoint>,
+    /// The blocks of them all, and their lines in a catalogue. So one more costs nothing for the others.
     pub pin: Pin,
+    encoded: Vec<u8>,
+    has_removals: bool,
 }
 
-impl Savepoint {
-    /// One that is named in the catalogue of a store that is being opened.
-    pub fn find(disk: &Disk, name: String, span: Span, file_size: u64) -> Result<Self> {
-        let blocks = if disk.device.is_read_only {
-            Blocks::default()
-        } else {
-            Self::blocks(disk, span, file_size)?
-        };
-        Ok(Self { name, span, pin: blocks.into() })
-    }
-
-    pub fn blocks(disk: &Disk, span: Span, file_size: u64) -> Result<Blocks> {
-        let mut blocks = blocks_of(disk, &Catalog::read(disk, span)?.trees, file_size)?;
-        let is_free = span.range().end <= file_size && blocks.insert(disk.blocks(&span.range()));
-        is_free.then_some(blocks).ok_or_else(|| Part::Table.damaged(span.offset, Fault::Space))
-    }
+/// Those of the savepoint whose catalogue is at `span`.
+pub(super) fn blocks_of_savepoint(disk: &Disk, span: Span, file_size: u64) -> Result<Blocks> {
+    let mut blocks = blocks_of(disk, &Catalog::read(disk, span)?.trees, file_size)?;
+    let is_free = span.range().end <= file_size && blocks.insert(disk.blocks(&span.range()));
+    is_free.then_some(blocks).ok_or_else(|| Part::Table.damaged(span.offset, Fault::Space))
 }
 
-impl State {
-    fn find_savepoint(&self, name: &str) -> Result<usize> {
-        let names = || self.savepoints.iter().map(|savepoint| &savepoint.name);
-        names()
-            .position(|known| known == name)
-            .ok_or_else(|| Error::no_such("savepoint", name, names()))
+impl Savepoints {
+    /// Those that are named in the catalogue of a store that is being opened.
+    pub fn open(disk: &Disk, named: Vec<(String, Span)>, file_size: u64) -> Result<Self> {
+        let mut savepoints = Self::default();
+        for (name, span) in named {
+            let blocks = match disk.device.is_read_only {
+                true => Blocks::default(),
+                false => blocks_of_savepoint(disk, span, file_size)?,
+            };
+            savepoints.add(Savepoint { name, span, blocks, is_removed: false });
+        }
+        disk.space().protect(&savepoints.pin);
+        Ok(savepoints)
+    }
+
+    fn present(&self) -> impl Iterator<Item = &Savepoint> {
+        self.list.iter().filter(|savepoint| !savepoint.is_removed)
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.present().next().is_none()
+    }
+
+    pub fn spans(&self) -> Vec<Span> {
+        self.present().map(|savepoint| savepoint.span).collect()
+    }
+
+    fn find(&self, name: &str) -> Result<usize> {
+        let found = self.list.iter().position(|known| known.name == name && !known.is_removed);
+        found.ok_or_else(|| Error::no_such("savepoint", name, self.present().map(|one| &one.name)))
+    }
+
+    fn add(&mut self, savepoint: Savepoint) {
+        Pin::make_mut(&mut self.pin).insert_all(&savepoint.blocks);
+        put_bytes(&mut self.encoded, savepoint.name.as_bytes());
+        savepoint.span.encode(&mut self.encoded);
+        self.list.push(savepoint);
+    }
+
+    fn remove(&mut self, name: &str) {
+        for savepoint in self.list.iter_mut().filter(|savepoint| savepoint.name == name) {
+            (savepoint.is_removed, self.has_removals) = (true, true);
+        }
+    }
+
+    pub fn undo_removals(&mut self) {
+        if std::mem::take(&mut self.has_removals) {
+            self.list.iter_mut().for_each(|savepoint| savepoint.is_removed = false);
+        }
+    }
+
+    /// Ends a checkpoint's catalogue. The checkpoint before still pins those that were removed.
+    pub fn commit_to(&mut self, catalog: &mut Vec<u8>, disk: &Disk) {
+        if self.has_removals {
+            let old = std::mem::take(self).list;
+            old.into_iter().filter(|one| !one.is_removed).for_each(|kept| self.add(kept));
+        }
+        disk.space().protect(&self.pin);
+        put_varint(catalog, self.list.len() as u64);
+        catalog.extend_from_slice(&self.encoded);
     }
 }
 
 impl Core {
     pub fn savepoints(&self) -> Vec<String> {
-        lock(&self.state).savepoints.iter().map(|savepoint| savepoint.name.clone()).collect()
+        let state = self.roster.home.lock(&self.state);
+        let present = state.iter().flat_map(|state| state.savepoints.present());
+        present.map(|savepoint| savepoint.name.clone()).collect()
     }
 
     /// Commits, and keeps that commit under `name`.
     pub fn savepoint(&self, name: &str) -> Result<()> {
         check_name("savepoint", name)?;
-        self.change(None, |state, trees| {
-            trees.iter_mut().try_for_each(|(_, writer)| writer.prepare_commit())?;
+        self.change(Scope::All, None, |state, trees| {
+            active(trees).try_for_each(|writer| writer.prepare_commit())?;
             let mut pen = Pen::new(&self.disk, Purpose::Commit);
             let span = pen.write(&Self::write_trees(trees)?.encode());
             pen.adopt()?;
-            let pin = self.disk.space().pin();
+            let blocks = Blocks::clone(&self.disk.space().pin());
+            state.savepoints.remove(name);
+            state.savepoints.add(Savepoint { name: name.into(), span, blocks, is_removed: false });
+            self.disk.space().protect(&state.savepoints.pin);
             self.disk.free([span.range()]);
-            state.savepoints.retain(|savepoint| savepoint.name != name);
-            state.savepoints.push(Savepoint { name: name.into(), span, pin });
             self.checkpoint(state, trees, true, 0)
         })
     }
@@ -72,8 +128,8 @@ impl Core {
     pub fn remove_savepoint(&self, name: &str) -> Result<()> {
         check_writable(&self.disk)?;
         let mut state = lock(&self.state);
-        let index = state.find_savepoint(name)?;
-        state.savepoints.remove(index);
+        state.savepoints.find(name)?;
+        state.savepoints.remove(name);
         state.is_catalog_changed = true;
         Ok(())
     }
@@ -82,12 +138,15 @@ impl Core {
     pub fn roll_back_to(&self, name: &str) -> Result<()> {
         check_writable(&self.disk)?;
         let state = &mut *lock(&self.state);
-        let Savepoint { span, pin, .. } = state.savepoints[state.find_savepoint(name)?].clone();
-        let mut live = Arc::unwrap_or_clone(pin);
+        let Savepoint { span, blocks, .. } = &state.savepoints.list[state.savepoints.find(name)?];
+        let (catalog, mut live) = (Catalog::read(&self.disk, *span)?, blocks.clone());
         live.remove(self.disk.blocks(&span.range()));
-        self.revert(state, None, &Catalog::read(&self.disk, span)?.trees, live.into())?;
+        self.revert_all(state, None, &catalog.trees, live.into())?;
+        state.is_catalog_changed = true;
         Unfinished::guard(&self.disk, || {
-            state.with_trees(None, |state, trees| self.checkpoint(state, trees, true, 0))
+            self.with_trees_of(state, Scope::All, None, |state, trees| {
+                self.checkpoint(state, trees, true, 0)
+            })
         })
     }
 }

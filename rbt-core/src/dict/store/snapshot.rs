@@ -5,20 +5,20 @@
 
 use std::sync::{Arc, Mutex};
 
-use super::{
-    About, Core, State, Trees, catalog::Entry, commit::entries, header::Header,
-    savepoint::Savepoint,
-};
+use super::{About, Core, State, Trees, catalog::Entry, header::Header};
 use crate::{
     Error, Result,
     budget::Charge,
-    dict::{Env, version::Node},
+    dict::{Env, version::Node, writer::Writer},
     disk::{Disk, Pin},
+    process::{Home, check_idle, is_free},
     sync::lock,
 };
 
 /// So many roots' tables take a tenth of the budget at most.
 const FEW_TREES: usize = 2;
+/// A commit shares with the one before each such group of trees in which none has changed.
+const TREES_IN_A_GROUP: usize = 32;
 
 /// What the file would open as, but for its log.
 pub(super) struct Checkpoint {
@@ -26,15 +26,15 @@ pub(super) struct Checkpoint {
     pub catalog: Vec<u8>,
     /// For that, and for the roots that it describes.
     _memory: Charge,
-    _pin: Pin,
-    pub savepoints: Vec<Savepoint>,
+    pub pin: Pin,
+    _savepoints: Pin,
     /// The bodies of the records in its log, which the next checkpoint's will overwrite.
     pub records: Mutex<Vec<(Vec<u8>, Charge)>>,
 }
 
 pub(crate) struct Commit {
-    pub(super) trees: Vec<Entry>,
-    envs: Vec<Arc<Env>>,
+    /// In the order of their names.
+    groups: Vec<Arc<Vec<(Entry, Arc<Env>)>>>,
     pub pin: Pin,
     pub(super) checkpoint: Arc<Checkpoint>,
     /// How many of the checkpoint's records belong to it.
@@ -42,17 +42,20 @@ pub(crate) struct Commit {
     pub(super) disk: Arc<Disk>,
 }
 
-pub(crate) struct Published(Mutex<Arc<Commit>>);
+pub(crate) struct Published {
+    home: Home,
+    last: Mutex<Arc<Commit>>,
+}
 
 impl Checkpoint {
     pub fn new(
         disk: &Disk,
         (header, catalog): (Header, Vec<u8>),
         pin: Pin,
-        savepoints: Vec<Savepoint>,
+        _savepoints: Pin,
     ) -> Self {
         let _memory = disk.ledger.charge(2 * catalog.capacity());
-        Self { header, catalog, _memory, _pin: pin, savepoints, records: Mutex::default() }
+        Self { header, catalog, _memory, pin, _savepoints, records: Mutex::default() }
     }
 
     pub fn add_record(&self, body: Vec<u8>, disk: &Disk) {
@@ -63,35 +66,59 @@ impl Checkpoint {
 
 impl Published {
     pub(super) fn before_any(disk: &Arc<Disk>, checkpoint: Arc<Checkpoint>) -> Arc<Self> {
-        let (trees, envs, pin) = Default::default();
-        Arc::new(Self(Mutex::new(
-            Commit { trees, envs, pin, checkpoint, records: 0, disk: disk.clone() }.into(),
-        )))
+        let (groups, pin) = Default::default();
+        let commit = Commit { groups, pin, checkpoint, records: 0, disk: disk.clone() };
+        Arc::new(Self { home: Home::default(), last: Mutex::new(commit.into()) })
+    }
+
+    pub fn enter(&self) -> Result<()> {
+        self.home.enter(|| {
+            check_idle(is_free(&self.last) && is_free(&self.last().checkpoint.records))?;
+            self.last().disk.enter()
+        })
     }
 
     pub fn last(&self) -> Arc<Commit> {
-        lock(&self.0).clone()
+        lock(&self.last).clone()
+    }
+
+    pub(super) fn used_blocks(&self) -> u64 {
+        self.home.lock(&self.last).map_or(0, |last| last.checkpoint.header.used_blocks)
     }
 }
 
 impl Core {
+    /// If the catalogue has changed, `trees` are all of them.
     pub(super) fn publish(&self, state: &State, trees: &Trees) {
         // Nobody could take a table from a commit, so among many trees the cache has to keep those.
         let is_crowded = self.disk.ledger.holder_count() > FEW_TREES;
-        let shed = |entry: Entry| match is_crowded {
-            true => Entry { root: entry.root.paged_out(&self.disk), ..entry },
-            false => entry,
+        let version_of = |(about, writer): &(Arc<About>, &mut Writer)| {
+            let root = writer.trunk.published();
+            let root = if is_crowded { root.paged_out(&self.disk) } else { root };
+            (
+                Entry { about: about.clone(), state: writer.state.clone(), root },
+                writer.env().clone(),
+            )
         };
-        let commit = Commit {
-            trees: entries(trees).map(shed).collect(),
-            envs: trees.iter().map(|(_, writer)| writer.env().clone()).collect(),
+        let mut commit = Commit {
+            groups: self.published.last().groups.clone(),
             pin: self.disk.space().pin(),
             checkpoint: state.checkpoint.clone(),
             records: lock(&state.checkpoint.records).len(),
             disk: self.disk.clone(),
         };
+        if state.is_catalog_changed {
+            let group = |trees: &Trees| Arc::new(trees.iter().map(version_of).collect());
+            commit.groups = trees.chunks(TREES_IN_A_GROUP).map(group).collect();
+        } else {
+            for tree in trees.iter().filter(|(_, writer)| writer.is_active) {
+                if let Some((group, index)) = commit.place_of(&tree.0.name) {
+                    Arc::make_mut(&mut commit.groups[group])[index] = version_of(tree);
+                }
+            }
+        }
         // The old one is dropped outside the lock.
-        let _old = std::mem::replace(&mut *lock(&self.published.0), commit.into());
+        let _old = std::mem::replace(&mut *lock(&self.published.last), commit.into());
     }
 }
 
@@ -101,16 +128,30 @@ impl Commit {
         self.checkpoint.header.commits + self.records as u64
     }
 
+    pub(super) fn entries(&self) -> impl Iterator<Item = &Entry> {
+        self.groups.iter().flat_map(|group| group.iter()).map(|(entry, _)| entry)
+    }
+
     pub fn abouts(&self) -> impl Iterator<Item = &About> {
-        self.trees.iter().map(|entry| &*entry.about)
+        self.entries().map(|entry| &*entry.about)
+    }
+
+    fn place_of(&self, name: &str) -> Option<(usize, usize)> {
+        let group = self.groups.partition_point(|group| *group[0].0.about.name <= *name);
+        let trees = &self.groups[group.checked_sub(1)?];
+        Some((group - 1, trees.binary_search_by_key(&name, |(tree, _)| &tree.about.name).ok()?))
+    }
+
+    pub(super) fn find(&self, name: &str) -> Option<&(Entry, Arc<Env>)> {
+        self.place_of(name).map(|(group, index)| &self.groups[group][index])
     }
 
     /// A tree's root, and what it takes to read it.
     pub fn tree(&self, wanted: &About) -> Result<(Arc<Env>, Arc<Node>)> {
-        let found = self.trees.binary_search_by_key(&&wanted.name, |entry| &entry.about.name);
+        self.disk.enter()?;
         let names = self.abouts().map(|about| &about.name);
-        let index = found.map_err(|_| Error::no_such("tree or queue", &wanted.name, names))?;
-        let (Entry { about, root, .. }, env) = (&self.trees[index], &self.envs[index]);
+        let missing = || Error::no_such("tree or queue", &wanted.name, names);
+        let (Entry { about, root, .. }, env) = self.find(&wanted.name).ok_or_else(missing)?;
         about.admit(wanted)?;
         if about.merge.is_some() && !env.context.operator.is_known() {
             return Err(about.wrong_merge(None));

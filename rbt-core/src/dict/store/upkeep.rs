@@ -6,7 +6,7 @@ use std::sync::{
 };
 
 use super::{
-    Core, State, Trees,
+    Core, Scope, State, Trees, active,
     header::{Headers, VERSION},
 };
 use crate::{
@@ -104,7 +104,7 @@ impl Core {
     /// A checkpoint that changes no contents, so that what jobs have freed since the last commit
     /// can be used again. If it has to wait for a sync, `bell` is rung when that has ended.
     pub fn keep_edits(&self, own: Option<&mut Writer>, bell: Arc<AtomicBool>) -> Result<()> {
-        self.change(own, |state, trees| {
+        self.change(Scope::All, own, |state, trees| {
             if state.is_changed(trees) || state.is_header_stale || state.header.version < VERSION {
                 return Ok(());
             }
@@ -118,9 +118,10 @@ impl Core {
                 }
             }
             // A read must not fail for want of room. The next commit tries again.
-            match trees.iter_mut().try_for_each(|(_, writer)| writer.trunk.write_out()) {
+            let written = active(trees).try_for_each(|writer| writer.trunk.write_out());
+            match written {
                 Err(Error::DiskFull { .. }) => {
-                    trees.iter_mut().for_each(|(_, writer)| writer.trunk.account());
+                    active(trees).for_each(|writer| writer.trunk.account());
                     Ok(())
                 }
                 written => written.and_then(|()| self.checkpoint(state, trees, false, 0)),
@@ -129,7 +130,7 @@ impl Core {
     }
 
     pub fn compact_in_place(&self, own: Option<&mut Writer>) -> Result<()> {
-        self.change(own, |state, trees| {
+        self.change(Scope::All, own, |state, trees| {
             self.commit_trees(state, trees)?;
             // What a savepoint holds would stay where it is, beside the copy that was moved.
             if !state.savepoints.is_empty() {
@@ -165,6 +166,7 @@ impl Core {
         // A backend without a lock may have had another writer since.
         let is_ours = |headers: Headers| headers.newest == state.checkpoint.header;
         if !state.is_in_doubt
+            && !self.disk.device.may_have_heirs()
             && self.disk.has_grown_the_file()?
             && Headers::of(&self.disk.device)?.is_some_and(is_ours)
         {
@@ -175,10 +177,11 @@ impl Core {
     }
 }
 
-/// The trees that can run jobs. One that merges by an operator that this process has not been given cannot.
+/// The trees that can run jobs, made active. One that merges by an operator that this process has not been given cannot.
 fn working<'a>(trees: &'a mut Trees) -> impl Iterator<Item = &'a mut Writer> {
     trees.iter_mut().filter_map(|(about, writer)| {
         let can_fold = about.merge.is_none() || writer.env().context.operator.is_known();
+        writer.is_active |= can_fold;
         can_fold.then_some(&mut **writer)
     })
 }
@@ -189,7 +192,7 @@ fn reach_everywhere(trees: &mut Trees, goal: Goal) -> Result<()> {
 
 impl Drop for Core {
     fn drop(&mut self) {
-        if !std::thread::panicking() {
+        if !std::thread::panicking() && self.roster.home.is_here() {
             // The next commit gives the space back if this cannot.
             drop(self.cut_back(&mut self.state.lock().unwrap_or_else(PoisonError::into_inner)));
         }

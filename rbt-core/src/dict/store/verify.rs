@@ -3,12 +3,12 @@
 use std::sync::Arc;
 
 use super::{
-    Core,
+    Core, Scope,
     catalog::{Catalog, Entry},
     header::{Header, Headers},
     log::Log,
     open::blocks_of,
-    savepoint::Savepoint,
+    savepoint::blocks_of_savepoint,
 };
 use crate::{
     Error, Fault, Part, Result,
@@ -41,7 +41,7 @@ impl Core {
         check_usable(&self.disk)?;
         let disk = &self.disk;
         let (mut verified, header, trees, live, savepoints) =
-            self.with_trees(own, |state, trees| {
+            self.with_trees(Scope::All, own, |state, trees| {
                 let entries = trees.iter_mut().map(|(about, writer)| {
                     Ok(Entry { root: writer.version()?.0, ..Entry::empty(about.clone()) })
                 });
@@ -74,7 +74,7 @@ impl Core {
                     header,
                     entries,
                     disk.space().pin(),
-                    state.savepoints.clone(),
+                    state.savepoints.spans(),
                 ))
             })?;
         if !disk.device.is_read_only && blocks_of(disk, &trees, disk.device.size()?)? != *live {
@@ -83,8 +83,8 @@ impl Core {
         for tree in &trees {
             self.verify_tree(tree, &header, &mut verified)?;
         }
-        for Savepoint { span, .. } in &savepoints {
-            Savepoint::blocks(disk, *span, header.file_size)?;
+        for span in &savepoints {
+            blocks_of_savepoint(disk, *span, header.file_size)?;
             for tree in &Catalog::read(disk, *span)?.trees {
                 self.verify_tree(tree, &header, &mut Verified::default())?;
             }

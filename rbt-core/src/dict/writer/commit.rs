@@ -175,6 +175,8 @@ impl Writer {
             (self.trunk.edits, self.trunk.has_evacuated) = (0, false);
             self.trunk.resume();
         }
+        let trunk = &self.trunk;
+        self.is_active = trunk.edits > 0 || trunk.unwritten_memory() > 0 || trunk.awaits_answers();
     }
 
     /// Frees all its space, as it is being dropped.

@@ -48,6 +48,8 @@ pub(crate) struct Writer {
     /// Counts rollbacks. What a scan has learnt holds only until the next.
     pub rollbacks: u64,
     pub has_handle: bool,
+    /// Whether the next commit has to look at it.
+    pub is_active: bool,
     pub activity: Activity,
     inbox: Inbox,
     inbox_limit: usize,
@@ -127,6 +129,7 @@ impl Writer {
             known_len: None,
             rollbacks: 0,
             has_handle: false,
+            is_active: false,
             inbox: Inbox::default(),
             is_watched: ends.is_watching(),
             ends,

@@ -187,7 +187,7 @@ impl Weights {
 }
 
 impl Trunk {
-    fn awaits_answers(&self) -> bool {
+    pub(super) fn awaits_answers(&self) -> bool {
         self.root.subtree().newest_ticket >= self.first_ticket
     }
 
