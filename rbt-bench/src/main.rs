@@ -2,7 +2,6 @@
 
 mod cases;
 mod engine;
-mod live;
 mod report;
 mod runner;
 mod schemes;
@@ -83,7 +82,7 @@ impl Cli {
     fn cases(&self) -> Vec<Case> {
         let divisor = if self.full { 1 } else { 10 };
         let mut cases = cases::all(divisor);
-        cases.extend(live::all(divisor));
+        cases.extend(cases::live::all(divisor));
         cases
             .iter_mut()
             .for_each(|case| case.contenders.retain(|contender| self.wants_contender(contender)));

@@ -16,28 +16,39 @@
 //! Algorithms* by Saju Jude Dominic and G. Sajith. `rbt-pq` offers the same tree as a priority
 //! queue and a sorter, `rbt-io` has the backends, and `rbt-adapt` the self-adjusting schemes.
 
-mod backend;
-mod budget;
+// Each uses only those before it.
+mod base;
+
 mod codec;
-mod dict;
-mod disk;
-mod error;
-pub mod merge;
-mod message;
-mod options;
-mod pool;
-mod process;
-mod queue;
-mod record;
-mod run;
-mod scheme;
-mod stats;
-mod store;
-mod sync;
+
+mod memory;
+
+mod io;
+
+mod sched;
+
+mod keys;
+
 mod tree;
 
-pub use backend::{Batch, Direction, IoBackend, MemoryBackend, Progress, ReadAt};
-pub use budget::Budget;
+mod scheme;
+
+mod options;
+
+mod scratch;
+
+mod dict;
+
+mod store;
+
+mod api;
+
+pub use api::{Answer, Answers, Entries, Reader, Snapshot, Store, StoreSnapshot, Ticket, Tree};
+pub use base::{
+    error::{CodecError, Error, Fault, Part, Result},
+    kind::Kind,
+    stats::Stats,
+};
 #[cfg(feature = "serde")]
 pub use codec::Serde;
 #[cfg(feature = "derive")]
@@ -45,26 +56,27 @@ pub use codec::Serde;
 pub use codec::derived;
 pub use codec::{Boxable, Codec, EncodeAs, Encoded, Key, Plain, PrefixOf};
 pub use dict::{
-    Answer, Answers, Entries, Estimate, Kind, NodeInfo, Quantiles, Reader, Snapshot, Store,
-    StoreInfo, StoreSnapshot, Ticket, Tree, TreeInfo, Verified,
+    merge,
+    read::{Estimate, Quantiles},
 };
-pub use error::{CodecError, Error, Fault, Part, Result};
+pub use io::{Batch, Direction, IoBackend, MemoryBackend, Progress, ReadAt};
+pub use memory::Budget;
 pub use options::Options;
 #[cfg(feature = "derive")]
 pub use rbt_derive::{Codec, Key};
 pub use scheme::{Access, PriorityScheme, Uniform};
-pub use stats::Stats;
+pub use store::{NodeInfo, StoreInfo, TreeInfo, Verified};
 
 /// For `rbt-pq` alone, which pins this crate's exact version. Not part of the API.
 #[doc(hidden)]
 pub mod internal {
     #[cfg(feature = "fuzzing")]
-    pub use crate::dict::fuzz;
+    pub use crate::api::fuzz;
     pub use crate::{
+        api::DurableQueue,
         // The traits without the derives of the same names.
         codec::{Codec, Key, decode_entry, decode_entry_over},
-        dict::DurableQueue,
-        pool::{Promise, Task, Workers},
-        queue::{RawQueue, Records, ScratchQueue},
+        sched::{JobKind, Promise, Workers},
+        scratch::{RawQueue, Records, ScratchQueue},
     };
 }

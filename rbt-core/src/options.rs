@@ -4,7 +4,9 @@ use std::{fmt, sync::Arc};
 
 use rand::{TryRng, rngs::SysRng};
 
-use crate::{Budget, Error, PriorityScheme, Result, disk::Cache, store::CAN_COMPRESS};
+use crate::{
+    Budget, Error, PriorityScheme, Result, io::CAN_COMPRESS, memory::Cache, memory::cap_memory,
+};
 
 const MIN_MEMORY: usize = 256 << 10;
 /// Offsets within a buffer are 32 bits wide.
@@ -27,11 +29,6 @@ pub struct Options {
     pub(crate) budget: Option<Budget>,
     pub(crate) compress: Option<bool>,
     pub(crate) schedule: Option<u64>,
-}
-
-/// No machine has more, and sums of shares of it cannot overflow.
-pub(crate) fn cap_memory(bytes: usize) -> usize {
-    bytes.min(usize::try_from(1u64 << 48).unwrap_or(1 << 30))
 }
 
 impl Default for Options {

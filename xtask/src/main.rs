@@ -2,6 +2,7 @@
 
 mod frozen;
 mod fuzz;
+mod layers;
 mod package;
 mod rocksdb;
 mod stress;
@@ -14,7 +15,8 @@ use xshell::{Shell, cmd};
 const USAGE: &str = "usage: cargo xtask TASK
   bench [ARGS]  measure rbt beside its peers; --help gives the filters
   rocksdb       compile a release build of RocksDB, for `bench` to use
-  ci            formatting, lints, docs, dependencies, frozen files, the tests, the portable code
+  ci            formatting, lints, docs, dependencies, layers, frozen files, the tests, the portable code
+  layers        check that modules import one way only
   fuzz [SECONDS [TARGET...]]
                 fuzz the format, the codecs, and the parsers of rows and of sort keys
   stress        longer model, crash and fuzz runs, and the budget at 1,000 times its size
@@ -29,6 +31,7 @@ fn main() -> Result<()> {
         Some(("rocksdb", [])) => rocksdb::build(&shell),
         Some(("fuzz", args)) => fuzz::run(&shell, args),
         Some(("ci", [])) => ci(&shell),
+        Some(("layers", [])) => layers::check(&shell.current_dir()),
         Some(("stress", [])) => stress::run(&shell),
         Some(("package", [])) => package::run(&shell),
         _ => bail!(USAGE),
@@ -55,6 +58,7 @@ fn ci(shell: &Shell) -> Result<()> {
     let docs = cmd!(shell, "cargo doc --locked --workspace --no-deps --all-features");
     docs.env("RUSTDOCFLAGS", "-D warnings").run()?;
     check_queue_dependencies(shell)?;
+    layers::check(&shell.current_dir())?;
     frozen::check(shell)?;
     cmd!(shell, "cargo test").run()?;
     check_portable_code(shell)

@@ -6,7 +6,7 @@ use serde::Serialize;
 
 use super::{Contestant, tables::header};
 use crate::{
-    live::PhaseTarget,
+    cases::PhaseTarget,
     worker::{COMPACTED, SLOWEST_CALL},
 };
 

@@ -4,7 +4,7 @@
 use std::{collections::VecDeque, ops::Range, sync::Arc};
 
 use anyhow::{Context, Result};
-use rbt_core::internal::{Promise, RawQueue, Records, Task};
+use rbt_core::internal::{JobKind, Promise, RawQueue, Records};
 use rbt_pq::{Options, Sorter, Stats};
 
 use super::{
@@ -184,7 +184,7 @@ impl<V: Value> Pipeline<V> {
             (block, result)
         };
         match self.depth > 1 && len >= BLOCK_SIZES.0 / 2 && !self.is_long(len) {
-            true => self.queue.workers().spawn(Task::Short, job),
+            true => self.queue.workers().spawn(JobKind::Short, job),
             false => Promise::kept(job()),
         }
     }

@@ -2,34 +2,24 @@
 //!
 //! | part | its job |
 //! |---|---|
-//! | [`version`] | an immutable tree of nodes and runs |
-//! | [`policy`] | which job is due next, and every threshold |
+//! | [`message`] | puts, deletes, merges and searches, and what they mean together |
+//! | [`merge`] | the merge operators |
+//! | [`run`] | sorted runs of messages: writing, merging and probing them |
+//! | [`version`] | a tree of nodes and runs, which an edit copies and does not change |
+//! | [`policy`] | which job is due next |
+//! | [`mod@env`] | what a tree's writer, its jobs and its snapshots have in common |
 //! | [`read`] | lookups, scans and samples of a version |
 //! | [`job`] | EMPTYBUFFER and FILLBUFFER: a node in, an edit out |
 //! | [`writer`] | one tree's inbox and fronts; starts jobs and applies their edits |
-//! | [`store`] | the catalogue of trees, commits, snapshots |
-//! | [`api`] | the same with types |
 
-mod api;
+mod env;
 mod job;
-mod policy;
-mod read;
-mod store;
-mod version;
-mod writer;
+pub mod merge;
+pub(crate) mod message;
+pub(crate) mod policy;
+pub(crate) mod read;
+pub(crate) mod run;
+pub(crate) mod version;
+pub(crate) mod writer;
 
-pub use api::*;
-pub use read::{Estimate, Quantiles};
-#[cfg(feature = "fuzzing")]
-pub use store::fuzz;
-pub use store::{Kind, NodeInfo, StoreInfo, TreeInfo, Verified};
-
-use self::{policy::Plan, read::Waste};
-use crate::run::Context;
-
-/// What a tree's writer, its jobs and its snapshots have in common.
-pub(crate) struct Env {
-    pub context: Context,
-    pub plan: Plan,
-    pub waste: Waste,
-}
+pub(crate) use env::Env;

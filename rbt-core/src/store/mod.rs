@@ -1,149 +1,153 @@
-//! Checksummed, block-aligned storage over a backend. It does not know what the bytes mean.
+//! A store: named trees in one file, under one budget and one commit.
+//!
+//! Locks are taken in this order: the store's state, its set of active trees, their writers by name, the disk's.
 
-mod blocks;
-mod compression;
-mod device;
-mod packing;
-mod pages;
-mod space;
-mod span;
-mod write_behind;
+mod backup;
+mod catalog;
+mod commit;
+mod compact;
+mod header;
+mod inherit;
+mod inspect;
+mod log;
+mod members;
+mod open;
+mod retype;
+mod rollback;
+mod savepoint;
+mod shared_writer;
+mod snapshot;
+mod upkeep;
+mod verify;
 
-use std::{borrow::Cow, ops::Range};
+use std::{
+    collections::BTreeMap,
+    sync::{Arc, Mutex},
+};
 
-pub(crate) use blocks::{Blocks, next_set, ranges_of};
-pub(crate) use compression::{Compressor, IS_BUILT_IN as CAN_COMPRESS, decompress};
-pub(crate) use device::{Device, ReadAhead};
-pub(crate) use packing::unpack;
-pub(crate) use pages::{PagePool, Paged};
-pub(crate) use space::Space;
+pub(crate) use catalog::About;
 #[cfg(any(test, feature = "fuzzing"))]
-pub(crate) use span::IGNORES_CHECKSUMS;
-pub(crate) use span::{Span, is_accepted};
+pub(crate) use header::HEADERS_END;
+pub(crate) use inspect::nodes;
+pub use inspect::{NodeInfo, StoreInfo, TreeInfo};
+pub(crate) use shared_writer::SharedWriter;
+pub(crate) use snapshot::{Commit, Published};
+pub use verify::Verified;
 
-use crate::{Part, Result, Stats, backend::IoBuffer, pool::Workers};
+use self::{
+    header::Header, log::Log, savepoint::Savepoints, shared_writer::Roster, snapshot::Checkpoint,
+};
+use crate::{
+    Options, Result,
+    base::sync::lock,
+    dict::{policy::Plan, writer::Writer},
+    io::{Disk, Lease},
+    sched::{Promise, Workers},
+};
 
-/// The sizes a [`Store`] works in.
+pub(crate) struct Core {
+    pub disk: Arc<Disk>,
+    pub published: Arc<Published>,
+    pub roster: Arc<Roster>,
+    options: Options,
+    plan: Plan,
+    workers: Workers,
+    state: Mutex<State>,
+}
+
+struct State {
+    members: BTreeMap<String, Member>,
+    /// What the next checkpoint's header starts from.
+    header: Header,
+    spare_slot: u64,
+    checkpoint: Arc<Checkpoint>,
+    log: Log,
+    /// The space of the last checkpoint's catalogue, and of the log.
+    catalog_lease: Lease,
+    log_lease: Lease,
+    savepoints: Savepoints,
+    /// The most bytes that one job of any tree would write.
+    largest_node: u64,
+    /// Whether trees have been created, dropped or given an operator since the last commit.
+    is_catalog_changed: bool,
+    /// Whether the next commit has a header to write, even if no tree has changed.
+    is_header_stale: bool,
+    /// Set while it is unknown which commit the file would open as.
+    is_in_doubt: bool,
+    upkeep: upkeep::Upkeep,
+    sync_ahead: Option<Promise<Result<()>>>,
+}
+
+#[derive(Clone)]
+struct Member {
+    about: Arc<About>,
+    /// Absent while a handle owns the writer outright, which spares it a lock for each call.
+    writer: Option<Arc<SharedWriter>>,
+}
+
+/// Trees of a store, locked, in the order of their names.
+type Trees<'a> = [(Arc<About>, &'a mut Writer)];
+
 #[derive(Clone, Copy)]
-pub(crate) struct Geometry {
-    pub block_size: usize,
-    /// A multiple of the block size.
-    pub page_size: usize,
-    /// The bytes of writes to gather before they are started.
-    pub batch_size: usize,
+enum Scope {
+    All,
+    Active,
 }
 
-pub(crate) struct Store {
-    pub device: Device,
-    pub space: Space,
-    pub pool: PagePool,
-    pub worker: Workers,
-    pub block_size: usize,
-    page_size: usize,
-    pub batch_size: usize,
-    /// Absent if runs are written as they are.
-    packer: Option<packing::Packer>,
-    writes: write_behind::Writes,
-    read_buffer: IoBuffer,
+fn active<'a, 'b>(trees: &'a mut Trees<'b>) -> impl Iterator<Item = &'a mut Writer> + use<'a, 'b> {
+    trees.iter_mut().map(|(_, writer)| &mut **writer).filter(|writer| writer.is_active)
 }
 
-impl Store {
-    pub fn new(device: Device, geometry: Geometry, worker: Workers, compresses: bool) -> Self {
-        let Geometry { block_size, page_size, batch_size } = geometry;
-        Self {
-            pool: PagePool::new(page_size, device.alignment),
-            device,
-            space: Space::new(),
-            worker,
-            block_size,
-            page_size,
-            batch_size,
-            packer: compresses.then(Default::default),
-            writes: write_behind::Writes::default(),
-            read_buffer: IoBuffer::default(),
-        }
+impl Core {
+    /// Locks the store and its trees. `own` is the writer that the caller owns, if it does.
+    fn with_trees<T>(
+        &self,
+        scope: Scope,
+        own: Option<&mut Writer>,
+        call: impl FnOnce(&mut State, &mut Trees) -> Result<T>,
+    ) -> Result<T> {
+        self.with_trees_of(&mut lock(&self.state), scope, own, call)
     }
 
-    /// The numbers of the blocks that `bytes` touch.
-    pub fn blocks(&self, bytes: &Range<u64>) -> Range<u64> {
-        let bits = self.block_size.trailing_zeros();
-        bytes.start >> bits..(bytes.end + self.block_size as u64 - 1) >> bits
-    }
-
-    /// `bytes`, widened to whole blocks.
-    pub fn aligned(&self, bytes: &Range<u64>) -> Range<u64> {
-        let (blocks, block_size) = (self.blocks(bytes), self.block_size as u64);
-        blocks.start * block_size..blocks.end * block_size
-    }
-
-    fn place(&mut self, paged: Paged) -> u64 {
-        let blocks = paged.len().div_ceil(self.block_size) as u64;
-        let offset = self.space.allocate(blocks) * self.block_size as u64;
-        self.gather(offset, paged);
-        offset
-    }
-
-    /// Writes pages to free space. A failure shows later, in `throttle` or `finish_writes`.
-    pub fn write_pages(&mut self, paged: Paged) -> Span {
-        let mut checksum = crc32fast::Hasher::new();
-        paged.pieces().for_each(|piece| checksum.update(piece));
-        Span { len: paged.len() as u32, checksum: checksum.finalize(), offset: self.place(paged) }
-    }
-
-    /// As `write_pages`, for bytes that carry their own checksums. Returns their offset.
-    pub fn write_unchecked(&mut self, bytes: &[u8]) -> u64 {
-        let mut paged = Paged::default();
-        self.pool.append(&mut paged, bytes);
-        self.place(paged)
-    }
-
-    pub fn write(&mut self, bytes: &[u8]) -> Span {
-        Span::of(self.write_unchecked(bytes), bytes)
-    }
-
-    pub fn free(&mut self, bytes: Range<u64>) {
-        // A later write to the same blocks must not overtake this one.
-        self.await_writes(bytes.clone());
-        self.abandon_write(bytes.start);
-        self.space.free(self.blocks(&bytes));
-    }
-
-    /// Waits until `bytes` can be read from the device. If their write has stalled, gives them.
-    pub fn prepare_read(&mut self, bytes: Range<u64>) -> Option<Vec<u8>> {
-        self.await_writes(bytes.clone());
-        let (start, paged) = self.stalled_at(bytes.start)?;
-        let stalled = paged.pieces().flatten().skip((bytes.start - start) as usize);
-        Some(stalled.take((bytes.end - bytes.start) as usize).copied().collect())
-    }
-
-    pub fn read(&mut self, span: Span, part: Part) -> Result<Cow<'_, [u8]>> {
-        let aligned = self.aligned(&span.range());
-        let (skip, len) =
-            ((span.offset - aligned.start) as usize, (aligned.end - aligned.start) as usize);
-        let bytes = if let Some(stalled) = self.prepare_read(span.range()) {
-            Cow::Owned(stalled)
-        } else if len <= self.page_size.max(32 << 10) {
-            self.read_buffer.ensure(len, self.device.alignment);
-            self.device.read_at(aligned.start, &mut self.read_buffer[..len])?;
-            Cow::Borrowed(&self.read_buffer[skip..][..span.len as usize])
-        } else {
-            let mut large = IoBuffer::new(len, self.device.alignment);
-            self.device.read_at(aligned.start, &mut large)?;
-            Cow::Owned(large.into_vec(skip..skip + span.len as usize))
+    /// A tree that `call` changes must be active, or be made so.
+    fn with_trees_of<T>(
+        &self,
+        state: &mut State,
+        scope: Scope,
+        mut own: Option<&mut Writer>,
+        call: impl FnOnce(&mut State, &mut Trees) -> Result<T>,
+    ) -> Result<T> {
+        let mut names = lock(&self.roster.active);
+        let members: Vec<Member> = match scope {
+            Scope::All => state.members.values().cloned().collect(),
+            Scope::Active => {
+                names.iter().flat_map(|name| state.members.get(name)).cloned().collect()
+            }
         };
-        span.verify(&bytes, part)?;
-        Ok(bytes)
-    }
-
-    pub fn bytes_stored(&self) -> u64 {
-        self.space.used() * self.block_size as u64
-    }
-
-    pub fn stats(&self) -> Stats {
-        Stats {
-            block_size: self.block_size,
-            bytes_stored: self.bytes_stored(),
-            ..self.device.stats()
+        let mut guards: Vec<_> = members
+            .iter()
+            .map(|member| member.writer.as_ref().map(|one| lock(&one.writer)))
+            .collect();
+        own.iter_mut().for_each(|own| own.is_active = true);
+        let writers = guards.iter_mut().map(|guard| guard.as_deref_mut().or_else(|| own.take()));
+        let named = members.iter().zip(writers);
+        let mut trees: Vec<_> =
+            named.filter_map(|(member, writer)| Some((member.about.clone(), writer?))).collect();
+        let were_active: Vec<_> = trees.iter().map(|(_, writer)| writer.is_active).collect();
+        let result = call(state, &mut trees);
+        // A handle that owns its writer does not say when it calls, so that one stays in the set.
+        for (guard, (member, was_active)) in guards.iter().zip(members.iter().zip(were_active)) {
+            match guard.as_ref().map(|writer| (was_active, writer.is_active)) {
+                Some((true, false)) => _ = names.remove(&member.about.name),
+                Some((false, true)) => _ = names.insert(member.about.name.clone()),
+                _ => {}
+            }
         }
+        result
+    }
+
+    /// The most bytes of a log.
+    fn longest_log(&self) -> u64 {
+        (2 * self.plan.small_share as u64).min(1 << 20).max(16 * self.plan.block_size)
     }
 }

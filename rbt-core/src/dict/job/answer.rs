@@ -6,8 +6,11 @@ use std::sync::Arc;
 use super::{Work, edit::Change};
 use crate::{
     Result,
-    dict::{read::Lookup, version::Node},
-    run::{Run, tally_of},
+    dict::{
+        read::Lookup,
+        run::{Run, tally_of},
+        version::Node,
+    },
 };
 
 pub(super) fn answer(work: &mut Work, node: &Node) -> Result<Change> {
@@ -18,7 +21,7 @@ pub(super) fn answer(work: &mut Work, node: &Node) -> Result<Change> {
         let runs: Vec<_> = node.runs().cloned().collect();
         work.resolve(&runs, |work, message, _, _| work.end_at_home(message))?;
         // Nothing is rewritten, so the values that the merge has passed over are still referred to.
-        work.pen.keep_dropped();
+        work.output.keep_dropped();
     } else {
         let mut lookup = Lookup::default();
         for (age, _) in node.pending.iter().enumerate().filter(|(_, run)| is_awaited(run)) {
@@ -42,7 +45,7 @@ fn look_up_run(work: &mut Work, node: &Node, age: usize, lookup: &mut Lookup) ->
         {
             work.look_up(message, (node, age), lookup)?;
         }
-        work.pen.check()?;
+        work.output.check()?;
     }
     Ok(())
 }

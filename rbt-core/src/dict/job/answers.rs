@@ -5,13 +5,10 @@ use std::{collections::VecDeque, mem, sync::Arc};
 
 use crate::{
     Fault, Part, Result,
+    base::wire::{Reader, put_varint},
     dict::Env,
-    disk::{Disk, Pen, Purpose},
-    record::{
-        Layout,
-        wire::{Reader, put_varint},
-    },
-    store::Span,
+    io::{BlockWriter, Disk, Purpose, Span},
+    keys::Layout,
 };
 
 /// An answer as encoded.
@@ -82,24 +79,24 @@ impl Spool {
     }
 
     pub fn spill(&mut self) -> Result<()> {
-        let mut pen = Pen::new(&self.disk, Purpose::Job);
-        let span = Span::of(pen.write_unchecked(&mut self.filling), &self.filling);
+        let mut output = BlockWriter::new(&self.disk, Purpose::Job);
+        let span = Span::of(output.write_unchecked(&mut self.filling), &self.filling);
         self.filling.clear();
         self.filling.shrink_to(2 * self.chunk);
-        pen.into_lease()?.keep();
+        output.into_lease()?.keep();
         self.spilled.push_back(span);
         self.spill_spans_if_many()
     }
 
     fn spill_spans_if_many(&mut self) -> Result<()> {
         if self.spans() > MOST_SPANS {
-            let (mut pen, mut list) = (Pen::new(&self.disk, Purpose::Job), Vec::new());
+            let (mut output, mut list) = (BlockWriter::new(&self.disk, Purpose::Job), Vec::new());
             for spans in [self.spilled.make_contiguous(), &mut self.lists] {
                 put_varint(&mut list, spans.len() as u64);
                 spans.iter().for_each(|span| span.encode(&mut list));
             }
-            let span = pen.write(&list);
-            pen.into_lease()?.keep();
+            let span = output.write(&list);
+            output.into_lease()?.keep();
             (self.spilled, self.lists) = (VecDeque::new(), vec![span]);
         }
         Ok(())

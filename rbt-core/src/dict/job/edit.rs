@@ -10,11 +10,11 @@ use crate::{
     Error, Result,
     dict::{
         policy::Plan,
+        run::{PagedFilter, Run},
         version::{Dead, Fill, Node, Path, Residents, Row, Table},
     },
-    disk::Disk,
-    run::{Run, Sieve},
-    tree::Splitter,
+    io::Disk,
+    keys::Splitter,
 };
 
 pub(crate) struct Edit {
@@ -29,7 +29,7 @@ pub(super) enum Change {
     Emptied(Box<Emptied>),
     /// These take the place of some pending runs.
     Pending(Range<usize>, Vec<Arc<Run>>),
-    Sifted(Sieve),
+    Filtered(PagedFilter),
     /// A step of FILLBUFFER. It was the last if there is no `next` key.
     Lifted {
         residents: Residents,
@@ -88,14 +88,14 @@ impl Edit {
             let (run, disk) = (&mut emptied.node.residents.run, &self.job.env.context.disk);
             disk.check_room(run.held_size() as u64)?;
             if disk.is_tight() {
-                *run = match self.work.pen.attempt(|pen| run.written(pen)) {
+                *run = match self.work.output.attempt(|output| run.written(output)) {
                     // Its segments were cut to fit holes that the job has filled since.
                     Err(Error::DiskFull { .. }) => {
                         self.work.merge_runs(slice::from_ref(run), false)?.into()
                     }
                     written => written?,
                 };
-                self.work.pen.check()?;
+                self.work.output.check()?;
             }
         }
         Ok(self)
@@ -103,7 +103,8 @@ impl Edit {
 
     /// Whether it takes more blocks than it frees, as a leaf can that is cut to fit small holes.
     pub fn swells_a_leaf(&self) -> bool {
-        matches!(self.change, Change::Leaves(_)) && self.work.pen.outweighs(self.job.node.extents())
+        matches!(self.change, Change::Leaves(_))
+            && self.work.output.outweighs(self.job.node.extents())
     }
 
     /// `path` leads to the job's node in the present version. `answers` gets the job's.
@@ -115,14 +116,14 @@ impl Edit {
             Change::Leaves(rows) => rows,
             Change::Emptied(emptied) => emptied.apply(node, &job, lower)?,
             Change::Pending(range, runs) => {
-                // A sieve knows runs by their filters, so it outlives their being marked as answered.
-                let sieve = node.sieve.clone().filter(|_| runs.len() == range.len());
+                // A paged filter knows runs by their filters, so it outlives their being marked as answered.
+                let paged_filter = node.paged_filter.clone().filter(|_| runs.len() == range.len());
                 node.splice_pending(range, runs);
-                node.sieve = node.sieve.or(sieve);
+                node.paged_filter = node.paged_filter.or(paged_filter);
                 vec![(lower, node.seal())]
             }
-            Change::Sifted(sieve) => {
-                node.sieve = Some(sieve.into());
+            Change::Filtered(paged_filter) => {
+                node.paged_filter = Some(paged_filter.into());
                 vec![(lower, node.seal())]
             }
             Change::Lifted { residents, deletes, next } => {
@@ -132,7 +133,7 @@ impl Edit {
                 vec![(lower, node.seal())]
             }
         };
-        work.pen.adopt()?;
+        work.output.adopt()?;
         old.free_beside(rows.iter().map(|(_, node)| &**node), disk);
         answers.absorb(&mut work.answers)?;
         let is_unfinished = job.is_partial || work.has_more_to_evacuate();

@@ -18,12 +18,12 @@ use super::{
 use crate::{
     Result,
     dict::{
-        policy::{Evidence, Toll},
+        message::{Action, Message},
+        policy::{Evidence, KillRate},
+        run::{Run, tally_of},
         version::{Node, Residents, Table},
     },
-    message::{Action, Message},
-    record::order::compare,
-    run::{Run, tally_of},
+    keys::order::compare,
     tree::{Emptying, empty_node},
 };
 
@@ -73,7 +73,11 @@ impl Emptying for Emptier<'_> {
         }
         // Those of a root that has just got its children are in no version, so no edit frees them.
         if !Arc::ptr_eq(&self.node.residents.run, &self.job.node.residents.run) {
-            self.node.residents.run.extents().for_each(|extent| self.work.pen.drop_extent(extent));
+            self.node
+                .residents
+                .run
+                .extents()
+                .for_each(|extent| self.work.output.drop_extent(extent));
         }
         let runs: Vec<_> = self.node.runs().cloned().collect();
         let mut builder = self.distribute(&runs)?;
@@ -82,9 +86,9 @@ impl Emptying for Emptier<'_> {
         loop {
             let is_over = builder.has_too_large_a_sample(room);
             let floors = builder.floors_for(room, self.node.floors);
-            self.node.residents = builder.finish(&mut self.work.pen);
+            self.node.residents = builder.finish(&mut self.work.output);
             // On a full disk there is no room to write them a second time.
-            if self.node.residents.run.is_written() && self.work.pen.disk.is_tight() {
+            if self.node.residents.run.is_written() && self.work.output.disk.is_tight() {
                 return Ok(());
             }
             let gives_up_filling = is_over && self.node.fill.take().is_some();
@@ -92,7 +96,7 @@ impl Emptying for Emptier<'_> {
                 return Ok(());
             }
             let run = self.node.residents.run.clone();
-            run.extents().for_each(|extent| self.work.pen.drop_extent(extent));
+            run.extents().for_each(|extent| self.work.output.drop_extent(extent));
             builder = self.distribute(&[run])?;
         }
     }
@@ -113,13 +117,13 @@ impl Emptier<'_> {
                 .get(child)
                 .is_some_and(|upper| compare(upper, message.key).is_le())
             {
-                delivered.push((child, writer.finish(&mut work.pen)));
+                delivered.push((child, writer.finish(&mut work.output)));
                 child += 1;
             }
             if drawn < node.floor_for(message.key) {
                 return match message.action.raised() > node.floors.raised {
-                    true => residents.push(&mut work.pen, message, drawn, false),
-                    false => writer.push(&mut work.pen, message, drawn),
+                    true => residents.push(&mut work.output, message, drawn, false),
+                    false => writer.push(&mut work.output, message, drawn),
                 };
             }
             if origin.is_old {
@@ -131,18 +135,18 @@ impl Emptier<'_> {
             }
             match message.action.at_home() {
                 action if action.is_put() => {
-                    residents.push(&mut work.pen, Message { action, ..message }, drawn, true)
+                    residents.push(&mut work.output, Message { action, ..message }, drawn, true)
                 }
                 _ => work.end_at_home(message),
             }
         })?;
-        delivered.push((child, writer.finish(&mut self.work.pen)));
+        delivered.push((child, writer.finish(&mut self.work.output)));
         // Residents that are sent down alone kill nothing.
-        let prior = Toll::of_estimate(node.dead, tally_of(&runs[1..]));
-        let (toll, tolls) = evidence.finish();
-        let toll = toll.leaning_on(prior, TRUST_IN_PARENT);
+        let prior = KillRate::of_estimate(node.dead, tally_of(&runs[1..]));
+        let (kill_rate, kill_rates) = evidence.finish();
+        let kill_rate = kill_rate.leaning_on(prior, TRUST_IN_PARENT);
         for (child, run) in delivered.into_iter().filter(|(_, run)| !run.is_empty()) {
-            let dead = tolls[child].leaning_on(toll, TRUST_IN_NODE).estimate(run.tally);
+            let dead = kill_rates[child].leaning_on(kill_rate, TRUST_IN_NODE).estimate(run.tally);
             self.emptied.deliveries.push(Delivery { child, run: run.into(), dead });
         }
         Ok(residents)
@@ -169,18 +173,18 @@ impl Emptier<'_> {
         let (node, mut shares) = (&self.node, Vec::new());
         let run = node.residents.run.clone();
         let mut builder = ResidentsBuilder::new(self.work, run.tally, false);
-        run.extents().for_each(|extent| self.work.pen.drop_extent(extent));
+        run.extents().for_each(|extent| self.work.output.drop_extent(extent));
         self.work.resolve(&[run], |work, put, drawn, _| {
             while table
                 .splitters
                 .get(groups[shares.len()].end - 1)
                 .is_some_and(|cut| **cut <= *put.key)
             {
-                shares.push(builder.finish(&mut work.pen));
+                shares.push(builder.finish(&mut work.output));
             }
-            builder.push(&mut work.pen, put, drawn, drawn >= node.floor_for(put.key));
+            builder.push(&mut work.output, put, drawn, drawn >= node.floor_for(put.key));
         })?;
-        shares.resize_with(groups.len(), || builder.finish(&mut self.work.pen));
+        shares.resize_with(groups.len(), || builder.finish(&mut self.work.output));
         Ok(shares)
     }
 }

@@ -15,10 +15,10 @@ use super::{
 use crate::{
     Result,
     dict::{
+        message::{Action, Message, Tally},
         read::{Scan, stretch},
         version::{Dead, Residents},
     },
-    message::{Action, Message, Tally},
 };
 
 pub(super) fn fill_buffer(work: &mut Work, job: &Job) -> Result<Change> {
@@ -46,11 +46,11 @@ pub(super) fn fill_buffer(work: &mut Work, job: &Job) -> Result<Change> {
         }
         let (put, drawn) =
             (Message { key, action: Action::Put { value, raised: 0 } }, env.context.drawn(key));
-        lifted.push(&mut work.pen, put, drawn);
-        deletes.push(&mut work.pen, Message { key, action: Action::Delete }, drawn);
+        lifted.push(&mut work.output, put, drawn);
+        deletes.push(&mut work.output, Message { key, action: Action::Delete }, drawn);
         weight += put.weight();
     }
-    let (lifted, deletes) = (lifted.finish(&mut work.pen), deletes.finish(&mut work.pen));
+    let (lifted, deletes) = (lifted.finish(&mut work.output), deletes.finish(&mut work.output));
 
     // The node's own residents are the newer ones: a promoted record hides its old value.
     let run = work.insert_older(&node.residents.run, lifted, &range, job.is_at_root())?;

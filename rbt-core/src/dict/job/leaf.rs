@@ -8,13 +8,13 @@ use super::{Job, Work, residents::ResidentsBuilder};
 use crate::{
     Result,
     dict::{
+        message::{Format, Message, Tally},
         read::Scan,
+        run::{KeyRange, LONG_KEY, RunWriter},
         version::{Node, Residents, Row, Table},
     },
-    disk::Pen,
-    message::{Format, Message, Tally},
-    run::{KeyRange, LONG_KEY, RunWriter},
-    tree::Splitter,
+    io::BlockWriter,
+    keys::Splitter,
 };
 
 /// Deals records out to leaves of one size.
@@ -33,24 +33,24 @@ impl Cutter {
     }
 
     #[inline(always)]
-    fn push(&mut self, pen: &mut Pen, put: Message, drawn: u64) {
+    fn push(&mut self, output: &mut BlockWriter, put: Message, drawn: u64) {
         if self.writer.bytes() >= self.piece_bytes {
             // A long splitter swells its table, and the next key may need only a short one.
             let next = self.writer.separator_before(put.key);
             if next.len() < LONG_KEY || self.writer.bytes() / 3 * 2 >= self.piece_bytes {
-                self.cut(pen, next.into());
+                self.cut(output, next.into());
             }
         }
-        self.writer.push(pen, put, drawn);
+        self.writer.push(output, put, drawn);
     }
 
-    fn cut(&mut self, pen: &mut Pen, next: Splitter) {
-        let residents = Residents { run: self.writer.finish(pen).into(), hot_bytes: 0 };
+    fn cut(&mut self, output: &mut BlockWriter, next: Splitter) {
+        let residents = Residents { run: self.writer.finish(output).into(), hot_bytes: 0 };
         self.pieces.push((mem::replace(&mut self.lower, next), residents));
     }
 
     fn finish(mut self, work: &mut Work) -> Vec<Row> {
-        self.cut(&mut work.pen, Splitter::default());
+        self.cut(&mut work.output, Splitter::default());
         let leaf = |(lower, residents): (Splitter, Residents)| {
             let capacity = work.env.plan.capacity(&lower, residents.run.tally.bytes);
             (lower, Node::leaf(residents, capacity))
@@ -60,12 +60,12 @@ impl Cutter {
 }
 
 pub(super) fn settle_leaf(work: &mut Work, Job { node, range, .. }: &Job) -> Result<Vec<Row>> {
-    let piece_bytes = work.env.plan.piece_bytes(node, work.pen.disk.is_tight());
+    let piece_bytes = work.env.plan.piece_bytes(node, work.output.disk.is_tight());
     let mut cutter = Cutter::new(work, node.own(), &range.lower, piece_bytes);
     let runs: Vec<_> = node.runs().cloned().collect();
     work.resolve(&runs, |work, message, drawn, _| match message.action.at_home() {
         action if action.is_put() => {
-            cutter.push(&mut work.pen, Message { action, ..message }, drawn)
+            cutter.push(&mut work.output, Message { action, ..message }, drawn)
         }
         _ => work.end_at_home(message),
     })?;
@@ -92,16 +92,16 @@ pub(super) fn settle_root(work: &mut Work, root: &Arc<Node>) -> Result<Node> {
         if !put.action.is_put() {
             work.end_at_home(message);
         } else if drawn >= floor {
-            residents.push(&mut work.pen, put, drawn, true);
+            residents.push(&mut work.output, put, drawn, true);
         } else {
-            cutter.push(&mut work.pen, put, drawn);
+            cutter.push(&mut work.output, put, drawn);
         }
     })?;
     let mut node = match floor {
         0 => Node::default(),
         _ => Node::above(Table::of_rows(cutter.finish(work)), floor),
     };
-    node.residents = residents.finish(&mut work.pen);
+    node.residents = residents.finish(&mut work.output);
     Ok(node)
 }
 

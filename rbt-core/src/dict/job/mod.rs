@@ -15,10 +15,10 @@ mod work;
 
 use std::sync::Arc;
 
-pub(super) use answers::{RawAnswer, Spool};
-pub(super) use edit::{Applied, Edit};
-pub(super) use reshape::{balance_root, join, shed_level};
-pub(super) use work::Work;
+pub(crate) use answers::{RawAnswer, Spool};
+pub(crate) use edit::{Applied, Edit};
+pub(crate) use reshape::{balance_root, join, shed_level};
+pub(crate) use work::Work;
 
 use self::edit::Change;
 use super::{
@@ -28,7 +28,7 @@ use super::{
 };
 use crate::{
     Result,
-    run::{KeyRange, Sieve},
+    dict::run::{KeyRange, PagedFilter},
 };
 
 pub(crate) struct Job {
@@ -56,8 +56,8 @@ impl Job {
         match self.task {
             Task::Empty | Task::Answer => node.own().bytes + node.width * plan.block_size,
             Task::Fill => node.below.bytes.min(plan.node),
-            Task::MergeRuns(start) => crate::run::tally_of(&node.pending[start..]).bytes,
-            Task::Sift => Sieve::input_size(&node.pending) as u64,
+            Task::MergeRuns(start) => crate::dict::run::tally_of(&node.pending[start..]).bytes,
+            Task::BuildFilter => PagedFilter::input_size(&node.pending) as u64,
         }
     }
 
@@ -71,7 +71,7 @@ impl Job {
         let _buffers = work.charge_for_buffers();
         let change = self.make_change(&mut work);
         // A write that has failed comes first: reading it back would look like damage.
-        work.pen.check()?;
+        work.output.check()?;
         Ok(Edit { change: change?, job: self, work })
     }
 
@@ -95,7 +95,9 @@ impl Job {
             Task::Empty => empty_buffer::empty_buffer(work, self)?,
             Task::Fill => fill_buffer::fill_buffer(work, self)?,
             Task::Answer => answer::answer(work, node)?,
-            Task::Sift => Change::Sifted(Sieve::build(&node.pending, &mut work.pen)?),
+            Task::BuildFilter => {
+                Change::Filtered(PagedFilter::build(&node.pending, &mut work.output)?)
+            }
             Task::MergeRuns(start) => {
                 let run = work.merge_runs(&node.pending[start..], false)?;
                 Change::Pending(start..node.pending.len(), vec![run.into()])

@@ -9,7 +9,7 @@ use crate::{
         Env,
         version::{Floors, Node, Path, Table},
     },
-    tree::Splitter,
+    keys::Splitter,
 };
 
 /// Puts nodes between a root that is too wide and its children. They start without residents, and

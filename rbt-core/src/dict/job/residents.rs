@@ -3,12 +3,12 @@
 use super::Work;
 use crate::{
     dict::{
+        message::{Message, Tally},
         policy::Room,
+        run::RunWriter,
         version::{Floors, Residents},
     },
-    disk::Pen,
-    message::{Message, Tally},
-    run::RunWriter,
+    io::BlockWriter,
 };
 
 const CENSUS_SIZE: usize = 4096;
@@ -73,9 +73,9 @@ impl ResidentsBuilder {
 
     /// Takes a put that is at home here, or else stops here by its raised priority.
     #[inline(always)]
-    pub fn push(&mut self, pen: &mut Pen, put: Message, drawn: u64, is_home: bool) {
+    pub fn push(&mut self, output: &mut BlockWriter, put: Message, drawn: u64, is_home: bool) {
         let before = self.writer.bytes();
-        self.writer.push(pen, put, drawn);
+        self.writer.push(output, put, drawn);
         let (census, priority) =
             if is_home { (&mut self.sample, drawn) } else { (&mut self.hot, put.action.raised()) };
         census.add(priority, self.writer.bytes() - before);
@@ -95,10 +95,10 @@ impl ResidentsBuilder {
         self.sample.is_over(room.sample)
     }
 
-    pub fn finish(&mut self, pen: &mut Pen) -> Residents {
+    pub fn finish(&mut self, output: &mut BlockWriter) -> Residents {
         self.sample = Census::default();
         Residents {
-            run: self.writer.finish(pen).into(),
+            run: self.writer.finish(output).into(),
             hot_bytes: std::mem::take(&mut self.hot).bytes,
         }
     }

@@ -5,8 +5,10 @@ use std::{ops::Range, sync::Arc};
 use super::Work;
 use crate::{
     Result,
-    message::Tally,
-    run::{KeyRange, Run, RunWriter, Style},
+    dict::{
+        message::Tally,
+        run::{KeyRange, Run, RunWriter, Style},
+    },
 };
 
 impl Work {
@@ -45,8 +47,8 @@ impl Work {
         let mut ends = Vec::new();
         for number in stretch.clone() {
             if range.covers_segment(run, number) {
-                let large_values = run.segments[number].large_values(&self.pen.disk)?;
-                large_values.into_iter().for_each(|extent| self.pen.drop_extent(extent));
+                let large_values = run.segments[number].large_values(&self.output.disk)?;
+                large_values.into_iter().for_each(|extent| self.output.drop_extent(extent));
             } else {
                 ends.push(parts[number].clone());
             }
@@ -71,11 +73,11 @@ impl Work {
             writer.start_at(run.segments[stretch.start].first());
         }
         self.resolve(sources, |work, message, drawn, _| match message.action.large() {
-            _ if !left_out.contains(message.key) => writer.push(&mut work.pen, message, drawn),
-            Some(span) => work.pen.drop_extent(span.range()),
+            _ if !left_out.contains(message.key) => writer.push(&mut work.output, message, drawn),
+            Some(span) => work.output.drop_extent(span.range()),
             None => {}
         })?;
-        let (new, mut parts) = (writer.finish(&mut self.pen), run.parts().unwrap_or_default());
+        let (new, mut parts) = (writer.finish(&mut self.output), run.parts().unwrap_or_default());
         let stretch = stretch.start..stretch.end.min(parts.len());
         parts.splice(stretch, new.parts().unwrap_or_default());
         let mut spliced = run.of_parts(parts);

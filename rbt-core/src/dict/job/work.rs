@@ -5,18 +5,21 @@ use std::{mem, sync::Arc};
 use super::{RawAnswer, Spool};
 use crate::{
     Result,
-    budget::Charge,
-    dict::{Env, read::Lookup, version::Node},
-    disk::{Pen, Purpose},
-    message::{Action, Effects, Fold, Format, Message, Tally},
-    record::wire::Reader,
-    run::{KeyRange, Merge, Reading, Run, RunWriter, Window, tally_of},
-    store::Span,
+    base::wire::Reader,
+    dict::{
+        Env,
+        message::{Action, Effects, Fold, Format, Message, Tally},
+        read::Lookup,
+        run::{KeyRange, Merge, Reading, Run, RunWriter, Window, tally_of},
+        version::Node,
+    },
+    io::{BlockWriter, Purpose, Span},
+    memory::Charge,
 };
 
 pub(crate) struct Work {
     pub env: Arc<Env>,
-    pub pen: Pen,
+    pub output: BlockWriter,
     pub answers: Spool,
     /// The searches that it has answered without going below its node.
     pub answered: u64,
@@ -50,7 +53,7 @@ pub(crate) trait Sink: FnMut(&mut Work, Message, u64, Origin) {}
 impl<F: FnMut(&mut Work, Message, u64, Origin)> Sink for F {}
 
 pub(super) fn into_run(writer: &mut RunWriter) -> impl Sink {
-    |work: &mut Work, message: Message, drawn, _| writer.push(&mut work.pen, message, drawn)
+    |work: &mut Work, message: Message, drawn, _| writer.push(&mut work.output, message, drawn)
 }
 
 /// The last write of an open-ended window, which waits for the next.
@@ -69,7 +72,7 @@ struct Folding<'a, S> {
 
 impl<S: Sink> Effects for Folding<'_, S> {
     fn read_large(&mut self, span: Span) -> Result<Vec<u8>> {
-        self.work.pen.disk.read_large(span)
+        self.work.output.disk.read_large(span)
     }
 
     #[inline(always)]
@@ -80,7 +83,7 @@ impl<S: Sink> Effects for Folding<'_, S> {
     }
 
     fn drop_large(&mut self, span: Span) {
-        self.work.pen.drop_extent(span.range());
+        self.work.output.drop_extent(span.range());
     }
 
     #[inline(always)]
@@ -105,7 +108,7 @@ impl<S: Sink> Effects for Folding<'_, S> {
             && let Some((node, runs)) = work.older.clone()
         {
             let answered = work.look_up(search, (&node, runs), &mut Lookup::default());
-            work.pen.note(answered);
+            work.output.note(answered);
             return;
         }
         let drawn = work.env.context.drawn(search.key);
@@ -115,10 +118,10 @@ impl<S: Sink> Effects for Folding<'_, S> {
 
 impl Work {
     pub fn new(env: &Arc<Env>, first_ticket: u64, answers: Spool) -> Self {
-        let pen = Pen::new(&env.context.disk, Purpose::Job);
+        let output = BlockWriter::new(&env.context.disk, Purpose::Job);
         Self {
             env: env.clone(),
-            pen,
+            output,
             answers,
             answered: 0,
             first_ticket,
@@ -154,7 +157,7 @@ impl Work {
         self.answers.push(RawAnswer { ticket, key, value });
         if self.answers.is_full() {
             let spilled = self.answers.spill();
-            self.pen.note(spilled);
+            self.output.note(spilled);
         }
     }
 
@@ -204,7 +207,7 @@ impl Work {
     pub fn merge_runs(&mut self, runs: &[Arc<Run>], is_in_root: bool) -> Result<Run> {
         let mut writer = self.writer(tally_of(runs), is_in_root);
         self.resolve(runs, into_run(&mut writer))?;
-        Ok(writer.finish(&mut self.pen))
+        Ok(writer.finish(&mut self.output))
     }
 
     /// Merges `runs`, oldest first.
@@ -240,10 +243,10 @@ impl Work {
                 (message, origin) = (write, carried_origin.take().unwrap_or(NEW));
             } else if let Some(entry) = entries.split_off_first() {
                 let Some(first) = window.message(layout, entry) else { continue };
-                let is_old = crate::record::sort::key_range(entry).end <= oldest_end;
+                let is_old = crate::keys::sort::key_range(entry).end <= oldest_end;
                 (message, origin) = (first, Origin { is_old, ..NEW });
             } else {
-                return self.pen.check();
+                return self.output.check();
             }
             if message.action.is_search() {
                 sink(self, message, context.drawn(message.key), NEW);
@@ -265,7 +268,7 @@ impl Work {
             if entries.is_empty() && window.is_open_ended {
                 Format::tagged(layout).put(&mut carried.0, message);
                 carried.1 = Some(origin);
-                return self.pen.check();
+                return self.output.check();
             }
             if let Some(span) = message.action.large() {
                 message.action = message.action.moved_to(self.evacuated(span)?);
@@ -280,8 +283,8 @@ impl Work {
         if span.range().end <= limit || allowance == 0 {
             return Ok(span);
         }
-        let moved = self.pen.write(&self.pen.disk.read_large(span)?);
-        self.pen.drop_extent(span.range());
+        let moved = self.output.write(&self.output.disk.read_large(span)?);
+        self.output.drop_extent(span.range());
         // If it found no room further down, neither would the next.
         self.evacuation = match moved.range().end <= limit {
             true => (limit, allowance.saturating_sub(span.len.into())),

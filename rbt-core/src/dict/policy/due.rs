@@ -3,14 +3,14 @@
 use std::sync::Arc;
 
 use super::Plan;
-use crate::{
-    dict::version::Node,
+use crate::dict::{
     message::Tally,
-    run::{Effort, Run, Sieve, tally_of},
+    run::{Effort, PagedFilter, Run, tally_of},
+    version::Node,
 };
 
-/// A lookup reads the filter of each run that the sieve does not cover, so these stay under this.
-const UNSIFTED_RUNS: usize = 4;
+/// A lookup reads the filter of each run that the paged filter does not cover, so these stay under this.
+const UNCOVERED_RUNS: usize = 4;
 /// A leaf is rewritten when one part in this many is dead. The parts that live then pay twice.
 const DEAD_IN_A_LEAF: u64 = 3;
 /// Each level above adds its share of dead bytes to the leaves', so that share is smaller.
@@ -30,8 +30,8 @@ pub(crate) enum Task {
     Fill,
     /// Merges the pending runs from this one on. Nothing moves down.
     MergeRuns(usize),
-    /// Builds a sieve over the pending runs.
-    Sift,
+    /// Builds a paged filter over the pending runs.
+    BuildFilter,
     /// Answers the pending searches without moving anything.
     Answer,
 }
@@ -76,9 +76,10 @@ impl Plan {
             let pays = pending >= paying / 2;
             return Some(if pays { Task::Empty } else { Task::MergeRuns(start) });
         }
-        let unsifted = node.pending.len() - node.sieve.as_ref().map_or(0, |sieve| sieve.runs());
-        let fits = || (1..=self.memory / 16).contains(&Sieve::input_size(&node.pending));
-        (unsifted >= UNSIFTED_RUNS && fits()).then_some(Task::Sift)
+        let uncovered = node.pending.len()
+            - node.paged_filter.as_ref().map_or(0, |paged_filter| paged_filter.runs());
+        let fits = || (1..=self.memory / 16).contains(&PagedFilter::input_size(&node.pending));
+        (uncovered >= UNCOVERED_RUNS && fits()).then_some(Task::BuildFilter)
     }
 
     /// The bytes of the root that count toward emptying it. Runs that were written under a larger
@@ -181,7 +182,7 @@ impl Plan {
         let rest = rest.seal();
         leaf.pending_tally().newest_ticket >= first_ticket
             && rest.pending.len() < leaf.pending.len()
-            && self.due(&rest, false, false).is_none_or(|task| task == Task::Sift)
+            && self.due(&rest, false, false).is_none_or(|task| task == Task::BuildFilter)
     }
 }
 

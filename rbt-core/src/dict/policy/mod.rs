@@ -5,10 +5,10 @@
 //! and the bytes that its messages have killed.
 
 mod due;
+mod kill_rate;
 mod plan;
 mod shape;
-mod toll;
 
-pub(super) use due::{Goal, Task, remedy, tier_start};
-pub(super) use plan::{Geometry, Plan, Room};
-pub(super) use toll::{Evidence, Toll};
+pub(crate) use due::{Goal, Task, remedy, tier_start};
+pub(crate) use kill_rate::{Evidence, KillRate};
+pub(crate) use plan::{Geometry, Plan, Room};

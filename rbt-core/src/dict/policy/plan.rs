@@ -10,9 +10,11 @@
 
 use crate::{
     Error, Result,
-    message::{Tally, drawn},
+    dict::{
+        message::{Tally, drawn},
+        run::{Context, LONG_KEY, Style},
+    },
     options::MAX_RECORD,
-    run::{Context, LONG_KEY, Style},
     tree::Limits,
 };
 

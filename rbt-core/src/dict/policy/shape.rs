@@ -1,7 +1,7 @@
 //! When nodes split, join and refill.
 
 use super::Plan;
-use crate::{dict::version::Node, message::Tally};
+use crate::dict::{message::Tally, version::Node};
 
 /// With fewer records a sample halves by chance, so the subtree must have halved too.
 const TELLING_SAMPLE: u64 = 64;

@@ -5,9 +5,12 @@ use std::{borrow::Cow, mem, sync::Arc};
 use super::Lookup;
 use crate::{
     Result,
-    dict::{Env, version::Node},
-    message::{Aliases, Anchors, Spelling},
-    run::{Context, KeyRange},
+    dict::{
+        Env,
+        message::{Aliases, Anchors, Spelling},
+        run::{Context, KeyRange},
+        version::Node,
+    },
 };
 
 /// A version, as far as its aliases go.

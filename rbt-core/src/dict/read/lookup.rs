@@ -5,11 +5,15 @@ use std::{ops::ControlFlow, slice, sync::Arc};
 use super::ReadOnly;
 use crate::{
     Result,
-    dict::{Env, version::Node},
-    disk::FilterPlace,
-    message::{Action, Fold, Format, LARGEST_SPARE, Message},
-    record::{Layout, wire::Reader},
-    run::{Candidate, Effort, Probe},
+    base::wire::Reader,
+    dict::{
+        Env,
+        message::{Action, Fold, Format, LARGEST_SPARE, Message},
+        run::{Candidate, Effort, Probe},
+        version::Node,
+    },
+    keys::Layout,
+    memory::FilterPlace,
 };
 
 /// A record that a lookup found. Its value is in [`Lookup::value`].
@@ -58,7 +62,7 @@ pub(super) fn descend(
         probe.effort = Effort::default();
         let mut visit = |candidate, probe: &mut Probe| visitor.candidate(candidate, probe);
         let place = if node.is_leaf() { FilterPlace::InALeaf } else { FilterPlace::AboveTheLeaves };
-        let flow = probe.candidates((pending, node.sieve.as_deref()), place, &mut visit)?;
+        let flow = probe.candidates((pending, node.paged_filter.as_deref()), place, &mut visit)?;
         let (effort, is_home) = (probe.effort, drawn >= node.floor_for(key));
         let may_rest_here = is_home || node.residents.run.tally.raised > 0;
         let residents = (slice::from_ref(&node.residents.run), None);
@@ -159,7 +163,8 @@ impl Lookup {
 
     /// Whether the newest message was a put or a merge, without reading or folding any value.
     pub fn is_there(&self) -> bool {
-        self.hit.is_some() || self.met.first().is_some_and(|&tag| tag != crate::message::TAG_DELETE)
+        self.hit.is_some()
+            || self.met.first().is_some_and(|&tag| tag != crate::dict::message::TAG_DELETE)
     }
 
     /// The bytes of the record that the newest message is, without reading a large value.

@@ -3,9 +3,11 @@
 
 use crate::{
     Result,
-    message::{Fold, Message},
-    record::sort::Entry,
-    run::{Context, Window},
+    dict::{
+        message::{Fold, Message},
+        run::{Context, Window},
+    },
+    keys::sort::Entry,
 };
 
 use super::ReadOnly;

@@ -9,19 +9,21 @@ mod prefetch;
 mod respelling;
 mod sampling;
 mod scan;
-mod waste;
 
-pub(super) use long_keys::{LongKeys, stored_key};
-pub(super) use lookup::{Hit, Lookup};
-pub(super) use path::stretch;
-pub(super) use prefetch::Prefetch;
-pub(super) use respelling::Respelling;
+pub(crate) use long_keys::{LongKeys, stored_key};
+pub(crate) use lookup::{Hit, Lookup};
+pub(crate) use path::stretch;
+pub(crate) use prefetch::Prefetch;
+pub(crate) use respelling::Respelling;
 pub use sampling::{Estimate, Quantiles};
-pub(super) use sampling::{Stratum, priority_of_rank};
-pub(super) use scan::Scan;
-pub(super) use waste::Waste;
+pub(crate) use sampling::{Stratum, priority_of_rank};
+pub(crate) use scan::Scan;
 
-use crate::{Result, disk::Disk, message::Effects, store::Span};
+use crate::{
+    Result,
+    dict::message::Effects,
+    io::{Disk, Span},
+};
 
 /// Lets a fold read large values, and has no other effect.
 pub(super) struct ReadOnly<'a>(pub &'a Disk);

@@ -4,8 +4,11 @@ use std::sync::Arc;
 
 use crate::{
     Result,
-    dict::{Env, version::Node},
-    run::{Effort, KeyRange, Merge},
+    dict::{
+        Env,
+        run::{Effort, KeyRange, Merge},
+        version::Node,
+    },
 };
 
 pub(super) struct Leaf {

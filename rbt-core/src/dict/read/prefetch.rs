@@ -6,11 +6,12 @@ use std::{collections::BTreeMap, ops::ControlFlow};
 use super::lookup::{Visitor, descend};
 use crate::{
     Batch, Direction, Result,
-    backend::IoBuffer,
-    dict::{Env, version::Node},
-    disk::{Disk, Pin},
-    run::{Candidate, Missing, Probe},
-    store::ReadAhead,
+    dict::{
+        Env,
+        run::{Candidate, Missing, Probe},
+        version::Node,
+    },
+    io::{Disk, IoBuffer, Pin, ReadAhead},
 };
 
 /// The most reads that the backend is handed at once.

@@ -4,8 +4,10 @@
 use super::{LongKeys, Scan};
 use crate::{
     Result,
-    message::{Action, Aliases, Message, Spelling},
-    run::KeyRange,
+    dict::{
+        message::{Action, Aliases, Message, Spelling},
+        run::KeyRange,
+    },
 };
 
 /// A slot that the last key has gone through.

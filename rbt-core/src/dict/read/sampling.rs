@@ -9,8 +9,7 @@ use std::{collections::BinaryHeap, sync::Arc};
 use super::Scan;
 use crate::{
     Result,
-    dict::{Env, version::Node},
-    run::KeyRange,
+    dict::{Env, run::KeyRange, version::Node},
 };
 
 /// A 99% interval is this many standard deviations to each side.

@@ -9,13 +9,16 @@ use super::{
 };
 use crate::{
     Fault, Part, Result,
-    dict::{Env, version::Node},
-    message::{Action, Message},
-    record::{
+    dict::{
+        Env,
+        message::{Action, Message},
+        run::{Effort, KeyRange, Merge, Reading, Window},
+        version::Node,
+    },
+    keys::{
         Layout,
         sort::{Entry, is_marked, key_range},
     },
-    run::{Effort, KeyRange, Merge, Reading, Window},
 };
 
 /// A scan that has passed so many deletes to find its first record tells the writer of the gap.

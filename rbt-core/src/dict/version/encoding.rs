@@ -4,20 +4,19 @@ use std::sync::Arc;
 
 use super::{Branch, Dead, Fill, Floors, Node, Residents, Table};
 use crate::{
-    message::Tally,
-    record::{
-        order::common_prefix,
-        wire::{Reader, put_bytes, put_varint},
+    base::wire::{Reader, put_bytes, put_varint},
+    dict::{
+        message::Tally,
+        run::{PagedFilter, Run},
     },
-    run::{Run, Sieve},
-    store::Span,
-    tree::{Splitter, Splitters},
+    io::Span,
+    keys::{Splitter, Splitters, order::common_prefix},
 };
 
 const HAS_TABLE: u8 = 1;
 const TABLE_IS_PREFIX_CODED: u8 = 2;
 const HAS_DEBTS: u8 = 4;
-const HAS_SIEVE: u8 = 8;
+const HAS_PAGED_FILTER: u8 = 8;
 const IS_FILLING: u8 = 16;
 /// A table has at most this many times its bytes in splitters. It bounds what decoding allocates.
 const MOST_EXPANSION: usize = 256;
@@ -30,7 +29,7 @@ impl Node {
             (HAS_TABLE, branch.stored.is_some()),
             (TABLE_IS_PREFIX_CODED, branch.is_prefix_coded),
             (HAS_DEBTS, true),
-            (HAS_SIEVE, self.sieve.is_some()),
+            (HAS_PAGED_FILTER, self.paged_filter.is_some()),
             (IS_FILLING, self.fill.is_some()),
         ];
         out.extend([self.level, flags.iter().filter(|flag| flag.1).map(|flag| flag.0).sum()]);
@@ -52,7 +51,7 @@ impl Node {
         ] {
             put_varint(out, number);
         }
-        self.sieve.iter().for_each(|sieve| sieve.encode(out));
+        self.paged_filter.iter().for_each(|paged_filter| paged_filter.encode(out));
         if let Some(fill) = &self.fill {
             put_varint(out, fill.floor);
             put_bytes(out, &fill.next);
@@ -91,8 +90,8 @@ impl Node {
             (node.capacity, node.stock, node.dead_below) = (size()?, size()?, size()?);
             node.dead = Dead { by_deletes: size()?, by_writes: size()?, in_sample: size()? };
         }
-        if has(HAS_SIEVE) {
-            node.sieve = Some(Sieve::decode(reader, &node.pending)?.into());
+        if has(HAS_PAGED_FILTER) {
+            node.paged_filter = Some(PagedFilter::decode(reader, &node.pending)?.into());
         }
         if has(IS_FILLING) {
             node.fill = Some(Fill { floor: reader.varint()?, next: reader.bytes()?.into() }.into());

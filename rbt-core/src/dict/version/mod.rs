@@ -11,7 +11,7 @@ mod path;
 mod table;
 mod walk;
 
-pub(super) use node::{Dead, Fill, Floors, Node, Residents};
-pub(super) use path::{Path, Place};
-pub(super) use table::{Branch, Row, Table};
-pub(super) use walk::Visit;
+pub(crate) use node::{Dead, Fill, Floors, Node, Residents};
+pub(crate) use path::{Path, Place};
+pub(crate) use table::{Branch, Row, Table};
+pub(crate) use walk::Visit;

@@ -4,11 +4,12 @@ use std::{ops::Range, sync::Arc};
 
 use super::Branch;
 use crate::{
-    disk::Disk,
-    message::Tally,
-    record::order::compare,
-    run::{Run, Sieve, tally_of},
-    tree::Splitter,
+    dict::{
+        message::Tally,
+        run::{PagedFilter, Run, tally_of},
+    },
+    io::Disk,
+    keys::{Splitter, order::compare},
 };
 
 /// To change a node, clone it, change the clone, and [`seal`](Self::seal) that.
@@ -20,7 +21,7 @@ pub(crate) struct Node {
     pub residents: Residents,
     /// Oldest first.
     pub pending: Vec<Arc<Run>>,
-    pub sieve: Option<Arc<Sieve>>,
+    pub paged_filter: Option<Arc<PagedFilter>>,
     pub branch: Branch,
     /// Everything in the nodes below.
     pub below: Tally,
@@ -152,7 +153,7 @@ impl Node {
         range: Range<usize>,
         runs: impl IntoIterator<Item = Arc<Run>>,
     ) {
-        self.sieve.take_if(|sieve| range.start < sieve.runs());
+        self.paged_filter.take_if(|paged_filter| range.start < paged_filter.runs());
         self.pending.splice(range, runs);
     }
 
@@ -208,10 +209,10 @@ impl Node {
         }
     }
 
-    /// The bytes of the file that its runs and its sieve occupy, without their large values.
+    /// The bytes of the file that its runs and its paged filter occupy, without their large values.
     pub fn extents(&self) -> impl Iterator<Item = Range<u64>> {
-        let sieve = self.sieve.iter().map(|sieve| sieve.extent());
-        self.runs().flat_map(|run| run.extents()).chain(sieve)
+        let paged_filter = self.paged_filter.iter().map(|paged_filter| paged_filter.extent());
+        self.runs().flat_map(|run| run.extents()).chain(paged_filter)
     }
 
     /// Frees those of its extents that none of the nodes that replace it has.
@@ -220,8 +221,10 @@ impl Node {
         let mut kept: Vec<u64> = kept.map(|extent| extent.start).collect();
         kept.sort_unstable();
         let is_gone = |extent: &Range<u64>| kept.binary_search(&extent.start).is_err();
-        if let Some(sieve) = self.sieve.as_ref().filter(|sieve| is_gone(&sieve.extent())) {
-            sieve.forget(disk);
+        if let Some(paged_filter) =
+            self.paged_filter.as_ref().filter(|paged_filter| is_gone(&paged_filter.extent()))
+        {
+            paged_filter.forget(disk);
         }
         disk.free(self.extents().filter(is_gone));
     }

@@ -3,7 +3,7 @@
 use std::{ops::Range, sync::Arc};
 
 use super::{Node, Row, Table};
-use crate::{Result, disk::Disk, run::KeyRange, tree::Splitter};
+use crate::{Result, dict::run::KeyRange, io::Disk, keys::Splitter};
 
 /// Names the node of a level that has a key in its range. It stays meaningful across edits.
 #[derive(Clone)]

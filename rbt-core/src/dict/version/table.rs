@@ -6,10 +6,11 @@ use std::sync::Arc;
 use super::{Node, encoding};
 use crate::{
     Fault, Part, Result,
-    disk::{Class, Disk, Pen},
-    message::Tally,
-    store::Span,
-    tree::{Limits, Splitter, Splitters},
+    dict::message::Tally,
+    io::{BlockWriter, Disk, Span},
+    keys::{Splitter, Splitters},
+    memory::Class,
+    tree::Limits,
 };
 
 pub(crate) struct Table {
@@ -128,7 +129,7 @@ impl Node {
     /// `spared` stay as they are, and so does the node's own if that is given.
     pub fn with_tables_written(
         self: &Arc<Self>,
-        pen: &mut Pen,
+        output: &mut BlockWriter,
         spared: Option<&[u8]>,
     ) -> Arc<Self> {
         let Branch { stored: None, loaded: Some(table), .. } = &self.branch else {
@@ -137,11 +138,11 @@ impl Node {
         let on_path = spared.map(|key| table.splitters.route(key));
         let children = table.children.iter().enumerate().map(|(index, child)| {
             child
-                .with_tables_written(pen, spared.filter(|_| on_path == Some(index)))
-                .paged_out(&pen.disk)
+                .with_tables_written(output, spared.filter(|_| on_path == Some(index)))
+                .paged_out(&output.disk)
         });
         let table = Table::new(table.splitters.clone(), children.collect());
-        let stored = spared.is_none().then(|| pen.write(&encoding::encode_table(&table)));
+        let stored = spared.is_none().then(|| output.write(&encoding::encode_table(&table)));
         let branch = Branch { stored, is_prefix_coded: true, loaded: Some(table.into()) };
         Arc::new(Self { branch, ..(**self).clone() })
     }

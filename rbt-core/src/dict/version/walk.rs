@@ -3,7 +3,10 @@
 use std::{ops::Range, sync::Arc};
 
 use super::Node;
-use crate::{Result, disk::Disk, store::Span};
+use crate::{
+    Result,
+    io::{Disk, Span},
+};
 
 /// A node met on a walk, and the splitters that bound it.
 #[derive(Clone, Copy)]
@@ -81,7 +84,7 @@ impl Node {
             extents.push(extent);
             Ok(())
         })?;
-        self.sieve.iter().for_each(|sieve| sieve.forget(disk));
+        self.paged_filter.iter().for_each(|paged_filter| paged_filter.forget(disk));
         disk.free(extents);
         Ok(())
     }

@@ -6,7 +6,7 @@
 
 use std::sync::Arc;
 
-use super::crew::Crew;
+use super::running_jobs::RunningJobs;
 use crate::{
     Result,
     dict::{
@@ -49,7 +49,7 @@ impl Item {
 pub(super) struct Scene<'a> {
     pub env: &'a Arc<Env>,
     pub root: &'a mut Arc<Node>,
-    pub crew: &'a Crew,
+    pub in_flight: &'a RunningJobs,
     pub first_ticket: u64,
     pub is_disk_full: bool,
     pub failed_tries: u32,
@@ -151,7 +151,7 @@ impl Agenda {
         while blocked < LOOKAHEAD.min(self.stack.len()) {
             let index = self.stack.len() - 1 - blocked;
             let path = scene.path(&self.stack[index].place)?;
-            if scene.crew.is_busy_in(&path.range) {
+            if scene.in_flight.is_busy_in(&path.range) {
                 blocked += 1;
                 continue;
             }
@@ -165,7 +165,7 @@ impl Agenda {
         if !self.is_empty() {
             return Ok(None);
         }
-        if scene.crew.is_idle() {
+        if scene.in_flight.is_idle() {
             let item = Item::new(Place::root(), Goal::Upkeep);
             match self.examine(&item, scene.path(&item.place)?, scene)? {
                 Some(job) => return Ok(Some((item, job))),
@@ -218,7 +218,7 @@ impl Agenda {
             if !scene.env.plan.should_join(pair) || !scene.has_room_to_join(pair) {
                 continue;
             }
-            if scene.crew.is_busy_in(&path.range_of_siblings(left..left + 2)) {
+            if scene.in_flight.is_busy_in(&path.range_of_siblings(left..left + 2)) {
                 continue;
             }
             if let Some(root) = join(scene.env, path, left)? {
@@ -264,7 +264,7 @@ impl Agenda {
             if scene.is_disk_full || is_for_the_writer || path.node.pending.len() < request.runs {
                 continue;
             }
-            if scene.crew.is_busy_in(&path.range) {
+            if scene.in_flight.is_busy_in(&path.range) {
                 waste.put_back(request);
                 break;
             }

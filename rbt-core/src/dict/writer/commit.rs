@@ -4,15 +4,18 @@ use std::sync::Arc;
 
 use super::{
     Changes, Ends, TreeState, Writer,
+    live_tree::LiveTree,
     promote::{Promoter, Promotion},
-    trunk::Trunk,
 };
 use crate::{
     Fault, Part, PriorityScheme, Result,
-    dict::{job::Spool, version::Node},
-    message::{Action, Format, Message},
-    record::wire::Reader,
-    run::KeyRange,
+    base::wire::Reader,
+    dict::{
+        job::Spool,
+        message::{Action, Format, Message},
+        run::KeyRange,
+        version::Node,
+    },
 };
 
 /// The most lookups that one commit makes for records that only lazy searches have named.
@@ -26,31 +29,31 @@ impl Writer {
             let table = (env.context.aliases, env.plan.hot_table);
             self.promoter = Some(Promoter::new(scheme, self.state.scheme_state, table, salt));
         }
-        self.trunk.merge_replayed_runs()?;
+        self.live.merge_replayed_runs()?;
         self.hold_root(&Node::default())?;
-        self.trunk.is_awake = true;
-        self.trunk.resume();
+        self.live.is_awake = true;
+        self.live.resume();
         Ok(())
     }
 
     /// Its handle has gone. The tree stays in its store, but the next handle gets no answers of this one.
     pub fn release(&mut self) {
         self.has_handle = false;
-        if self.trunk.first_ticket < self.state.next_ticket {
-            self.trunk.dismiss();
-            self.trunk.first_ticket = self.state.next_ticket;
+        if self.live.first_ticket < self.state.next_ticket {
+            self.live.dismiss();
+            self.live.first_ticket = self.state.next_ticket;
         }
-        self.trunk.answers = Spool::new(self.env());
+        self.live.answers = Spool::new(self.env());
     }
 
     fn hold_root(&mut self, former: &Node) -> Result<()> {
-        let ledger = &self.trunk.disk().ledger;
+        let ledger = &self.live.disk().ledger;
         let spare = (ledger.limit() / 8 * 5).saturating_sub(ledger.charged());
         let reused: usize = former.runs().map(|run| run.held_size()).sum();
-        let (plan, size) = (&self.env().plan, self.trunk.root.own().bytes);
+        let (plan, size) = (&self.env().plan, self.live.root.own().bytes);
         // What is held counts toward emptying the root. That of a larger budget would be due at once.
         let room = if size > 2 * plan.root_limit() { plan.root / 2 } else { 2 * plan.root_limit() };
-        self.trunk.hold_root(former, room.min((spare + reused) as u64))
+        self.live.hold_root(former, room.min((spare + reused) as u64))
     }
 
     /// Applies the writes of a log record that was read from `offset`.
@@ -68,17 +71,17 @@ impl Writer {
             let cannot_fold = !write.action.is_final() && !context.operator.is_known();
             let key = (write.key, context.drawn(write.key));
             if cannot_fold && self.inbox.find(context, key, |_| true)? {
-                let run = self.trunk.run_of(&mut self.inbox, |_, _| {})?;
+                let run = self.live.run_of(&mut self.inbox, |_, _| {})?;
                 self.journal.end_batch(run.tally);
                 unfolded.push(run.into());
                 self.inbox.clear();
             } else if self.inbox.weight() >= env.plan.inbox {
-                self.trunk.add_runs(&mut unfolded);
+                self.live.add_runs(&mut unfolded);
                 self.seal()?;
             }
             self.inbox.push(context.layout, write);
         }
-        self.trunk.add_runs(&mut unfolded);
+        self.live.add_runs(&mut unfolded);
         self.adopt_state(state);
         Ok(())
     }
@@ -88,7 +91,7 @@ impl Writer {
             Ends::new(self.env().context.layout, self.env().plan.small_share, &state.bounds);
         self.state =
             TreeState { next_ticket: state.next_ticket.max(self.state.next_ticket), ..state };
-        self.trunk.first_ticket = self.state.next_ticket;
+        self.live.first_ticket = self.state.next_ticket;
         self.take_stock();
     }
 
@@ -110,15 +113,15 @@ impl Writer {
         self.send_promoted()?;
         self.seal()?;
         let plan = self.env().plan;
-        if self.trunk.is_awake {
+        if self.live.is_awake {
             if self.is_changed() {
                 self.cut_dead_ends()?;
             }
             // Space should come back even if nothing follows this commit. And it is a waste to write a
             // root that is about to be emptied.
             let is_wanted =
-                |trunk: &Trunk| plan.is_mostly_dead(&trunk.root) || trunk.would_write_in_vain();
-            self.trunk.work_while(|trunk, done| done < plan.memory as u64 && is_wanted(trunk))?;
+                |live: &LiveTree| plan.is_mostly_dead(&live.root) || live.would_write_in_vain();
+            self.live.work_while(|live, done| done < plan.memory as u64 && is_wanted(live))?;
             self.judge_failed_merge()?;
         }
         self.state.bounds = self.trim(KeyRange::default());
@@ -128,11 +131,9 @@ impl Writer {
     fn send_promoted(&mut self) -> Result<()> {
         let Some(mut promoter) = self.promoter.take() else { return Ok(()) };
         let (env, mut fetches) = (self.env().clone(), 0);
-        let mut room = if self.trunk.disk().is_tight() { 0 } else { env.plan.root_room.hot / 2 };
-        for slot in promoter
-            .take_listed(self.trunk.root.floors.raised)
-            .into_iter()
-            .map(|slot| slot as usize)
+        let mut room = if self.live.disk().is_tight() { 0 } else { env.plan.root_room.hot / 2 };
+        for slot in
+            promoter.take_listed(self.live.root.floors.raised).into_iter().map(|slot| slot as usize)
         {
             if let Some(Promotion { key, value: None, .. }) =
                 promoter.send(slot).filter(|_| fetches < MOST_FETCHES)
@@ -165,55 +166,55 @@ impl Writer {
 
     /// The writes since the last commit, if a log record can stand for all that has happened.
     pub fn journal(&self) -> Option<&[u8]> {
-        self.journal.writes().filter(|_| !self.trunk.has_evacuated)
+        self.journal.writes().filter(|_| !self.live.has_evacuated)
     }
 
     pub fn committed(&mut self, is_checkpoint: bool) {
         self.journal.restart(is_checkpoint);
-        (self.changes, self.trunk.uncommitted_bytes) = (Changes::None, 0);
+        (self.changes, self.live.uncommitted_bytes) = (Changes::None, 0);
         if is_checkpoint {
-            (self.trunk.edits, self.trunk.has_evacuated) = (0, false);
-            self.trunk.resume();
+            (self.live.edits, self.live.has_evacuated) = (0, false);
+            self.live.resume();
         }
-        let trunk = &self.trunk;
-        self.is_active = trunk.edits > 0 || trunk.unwritten_memory() > 0 || trunk.awaits_answers();
+        let live = &self.live;
+        self.is_active = live.edits > 0 || live.unwritten_memory() > 0 || live.awaits_answers();
     }
 
     /// Frees all its space, as it is being dropped.
     pub fn free_everything(&mut self) -> Result<()> {
-        self.trunk.dismiss();
+        self.live.dismiss();
         // Large values in the inbox are live already.
         self.seal()?;
-        let root = std::mem::replace(&mut self.trunk.root, Node::default().seal());
-        root.free_subtree(self.trunk.disk())
+        let root = std::mem::replace(&mut self.live.root, Node::default().seal());
+        root.free_subtree(self.live.disk())
     }
 
     /// Whether it has done work that only a checkpoint turns into free space.
     pub fn wants_checkpoint(&self) -> bool {
-        let trunk = &self.trunk;
-        if self.is_changed() || trunk.edits == 0 {
+        let live = &self.live;
+        if self.is_changed() || live.edits == 0 {
             return false;
         }
-        let space = trunk.disk().space();
+        let space = live.disk().space();
         let much = (space.live_count() / 2).max((2 << 20) / self.env().plan.block_size);
         space.freed >= much
-            || trunk.has_evacuated && trunk.is_idle()
-            || trunk.is_stalled() && space.freed > 0
+            || live.has_evacuated && live.is_idle()
+            || live.is_stalled() && space.freed > 0
     }
 
     /// Gives up the searches that have not been answered.
     pub fn forget_searches(&mut self) {
-        self.trunk.dismiss();
+        self.live.dismiss();
         self.inbox.clear();
-        self.trunk.first_ticket = self.state.next_ticket;
-        self.trunk.ring_if_due();
+        self.live.first_ticket = self.state.next_ticket;
+        self.live.attend_soon_if_due();
     }
 
     /// Goes back to a committed version, whose blocks the store makes live again.
     pub fn revert(&mut self, root: Arc<Node>, state: TreeState) -> Result<()> {
-        let former = self.trunk.root.clone();
+        let former = self.live.root.clone();
         self.forget_searches();
-        self.trunk.restart(root);
+        self.live.restart(root);
         if let Some(promoter) = &mut self.promoter {
             promoter.clear();
             promoter.state = state.scheme_state;
@@ -221,6 +222,6 @@ impl Writer {
         self.adopt_state(state);
         (self.known_len, self.rollbacks) = (None, self.rollbacks + 1);
         self.committed(false);
-        if self.trunk.is_awake { self.hold_root(&former) } else { Ok(()) }
+        if self.live.is_awake { self.hold_root(&former) } else { Ok(()) }
     }
 }

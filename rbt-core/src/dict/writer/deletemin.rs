@@ -10,10 +10,13 @@ use std::collections::BTreeMap;
 
 use crate::{
     Error, Result,
-    dict::{Env, read::Scan},
-    message::{Action, Message},
-    record::{Layout, Record},
-    run::KeyRange,
+    dict::{
+        Env,
+        message::{Action, Message},
+        read::Scan,
+        run::KeyRange,
+    },
+    keys::{Layout, Record},
 };
 
 /// A map entry and its two allocations, beyond their bytes.

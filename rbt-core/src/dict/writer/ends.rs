@@ -2,9 +2,11 @@
 
 use super::{deletemin::Front, gaps::Gaps};
 use crate::{
-    message::{Action, Message},
-    record::Layout,
-    run::KeyRange,
+    dict::{
+        message::{Action, Message},
+        run::KeyRange,
+    },
+    keys::Layout,
 };
 
 pub(super) struct Ends {

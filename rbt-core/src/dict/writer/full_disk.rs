@@ -2,15 +2,18 @@
 
 use std::sync::Arc;
 
-use super::trunk::Trunk;
-use crate::{Error, Result, dict::version::Node, run::Run};
+use super::live_tree::LiveTree;
+use crate::{
+    Error, Result,
+    dict::{run::Run, version::Node},
+};
 
 /// Each try can read a whole node before it fails, so a disk that is really full gets only a few.
 const JOBS_TRIED: u32 = 8;
 /// The root describes its runs in memory, so a batch on a full disk can be only so many budgets.
 const BUDGETS_SPILLED: u64 = 8;
 
-impl Trunk {
+impl LiveTree {
     pub fn note_size_of(&mut self, child: &Node) {
         self.largest_child = self.largest_child.max(child.own().bytes);
     }

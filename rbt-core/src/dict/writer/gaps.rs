@@ -3,7 +3,7 @@
 
 use std::{collections::BTreeMap, ops::Bound};
 
-use crate::run::KeyRange;
+use crate::dict::run::KeyRange;
 
 const MOST_GAPS: usize = 1024;
 /// A map entry and its two allocations, beyond their bytes.

@@ -2,14 +2,16 @@
 
 use crate::{
     CodecError, Result,
-    dict::read::ReadOnly,
-    message::{Action, Fold, Format, Message, TAG_DELETE, TAG_PUT},
-    record::{
+    base::wire::Reader,
+    dict::{
+        message::{Action, Fold, Format, Message, TAG_DELETE, TAG_PUT},
+        read::ReadOnly,
+        run::{Context, KeyRange, Window},
+    },
+    keys::{
         Appending, Layout,
         sort::{Entry, entry, key_range},
-        wire::Reader,
     },
-    run::{Context, KeyRange, Window},
 };
 
 /// A lookup that meets more merges leaves them folded, for the next lookup of that key.

@@ -1,13 +1,13 @@
 //! A tree's part in a commit: its small state, and the writes that a log record would repeat.
 
 use crate::{
-    message::{Format, Message, Tally},
-    record::{
-        Layout,
-        wire::{Reader, put_bytes, put_varint},
+    base::wire::{Reader, put_bytes, put_varint},
+    dict::{
+        message::{Format, Message, Tally},
+        run::KeyRange,
     },
-    run::KeyRange,
-    store::Span,
+    io::Span,
+    keys::Layout,
 };
 
 /// A longer bound is not worth storing with every commit.

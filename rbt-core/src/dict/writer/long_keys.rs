@@ -6,10 +6,12 @@ use std::{borrow::Cow, mem};
 use super::Writer;
 use crate::{
     Result,
-    dict::read::{LongKeys, Respelling, Scan, stored_key},
-    disk::{Pen, Purpose},
-    message::{Action, Aliases, Anchors, Message, Spelling},
-    run::KeyRange,
+    dict::{
+        message::{Action, Aliases, Anchors, Message, Spelling},
+        read::{LongKeys, Respelling, Scan, stored_key},
+        run::KeyRange,
+    },
+    io::{BlockWriter, Purpose},
 };
 
 /// The slots that a key of the greatest length has by itself, twice over.
@@ -25,7 +27,7 @@ fn depth_for(keys: u64) -> usize {
 impl Writer {
     #[inline(always)]
     pub(super) fn aliases(&self) -> &Aliases {
-        &self.trunk.env.context.aliases
+        &self.live.env.context.aliases
     }
 
     fn anchor(&mut self, slot: &[u8]) -> Result<Option<Vec<u8>>> {
@@ -56,7 +58,7 @@ impl Writer {
         let Some(alias) = first.map(|(alias, _)| alias.to_vec()) else { return Ok(false) };
         let mut key = mem::take(&mut self.key);
         aliases.expand(&alias, usize::MAX, &mut key, self.anchors())?;
-        self.trunk.make_room_for(key.len());
+        self.live.make_room_for(key.len());
         self.key = key;
         Ok(true)
     }
@@ -65,10 +67,10 @@ impl Writer {
     #[cold]
     pub(super) fn alias_last_write(&mut self) -> Result<()> {
         let layout = self.env().context.layout;
-        let alone = self.inbox.take_last(layout, 2 * self.trunk.env.plan.inbox);
+        let alone = self.inbox.take_last(layout, 2 * self.live.env.plan.inbox);
         let write = alone.entries.last().and_then(|entry| alone.message(layout, entry));
         let Some(Message { key, action }) = write else { return Ok(()) };
-        self.trunk.make_room_for(alone.bytes.len());
+        self.live.make_room_for(alone.bytes.len());
         if action == Action::Delete {
             let alias = self.delete_if_whole(key)?;
             drop(alone);
@@ -107,19 +109,19 @@ impl Writer {
 
     /// Sends a write whose key is in its stored form. Only the tree itself knows of anchors.
     fn send(&mut self, mut write: Message) -> Result<()> {
-        let context = &self.trunk.env.context;
+        let context = &self.live.env.context;
         if let Some(value) = write.action.movable_value()
             && context.lies_outside(write.key, value.len())
         {
-            let mut pen = Pen::new(&context.disk, Purpose::Job);
-            write.action = write.action.moved_to(pen.write(value));
-            pen.adopt()?;
+            let mut output = BlockWriter::new(&context.disk, Purpose::Job);
+            write.action = write.action.moved_to(output.write(value));
+            output.adopt()?;
         }
         self.inbox.push(context.layout, write);
         if self.is_watched && !self.aliases().is_anchor(write.key) {
             self.tell_watchers();
         }
-        self.ring_if_full();
+        self.attend_soon_if_full();
         Ok(())
     }
 
@@ -160,7 +162,7 @@ impl Writer {
         for key in anchors.chain(is_there.then(|| stored.into())) {
             self.send(Message { key: &key, action: Action::Delete })?;
         }
-        sparse.filter(|_| !self.trunk.disk().is_tight()).map_or(Ok(()), |slot| self.respell(slot))
+        sparse.filter(|_| !self.live.disk().is_tight()).map_or(Ok(()), |slot| self.respell(slot))
     }
 
     /// The last pop has taken an alias, whose delete is the last message of the inbox.
@@ -175,7 +177,7 @@ impl Writer {
     /// is too deep, the narrowest slot that is out of balance is respelt, as in a scapegoat tree.
     fn keep_shallow(&mut self, alias: &[u8]) -> Result<()> {
         let slots = Vec::from_iter(self.aliases().slots(alias));
-        if slots.len() <= depth_for(self.trunk.root.subtree().writes()) {
+        if slots.len() <= depth_for(self.live.root.subtree().writes()) {
             return Ok(());
         }
         for (depth, slot) in slots.into_iter().rev().enumerate().skip(depth_for(1)) {

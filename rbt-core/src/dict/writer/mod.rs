@@ -3,43 +3,43 @@
 
 mod agenda;
 mod commit;
-mod crew;
 mod deletemin;
 mod ends;
 mod full_disk;
 mod gaps;
 mod inbox;
 mod journal;
+mod live_tree;
 mod long_keys;
 mod promote;
 mod range_delete;
 mod reads;
 mod root;
-mod trunk;
+mod running_jobs;
 
 use std::sync::{Arc, atomic::Ordering::Relaxed};
 
-pub(super) use crew::Crew;
-pub(super) use inbox::Encoder;
-pub(super) use journal::TreeState;
+pub(crate) use inbox::Encoder;
+pub(crate) use journal::TreeState;
+pub(crate) use running_jobs::RunningJobs;
 
-use self::{ends::Ends, inbox::Inbox, journal::Journal, promote::Promoter, trunk::Trunk};
+use self::{ends::Ends, inbox::Inbox, journal::Journal, live_tree::LiveTree, promote::Promoter};
 use super::{Env, policy::Goal, read::Lookup, version::Node};
 use crate::{
     Error, Result,
-    budget::{Activity, Charge},
-    disk::{Disk, Pen, Purpose},
-    message::{Message, TAG_DELETE},
+    base::sync::lock,
+    dict::message::{Message, TAG_DELETE},
+    io::{BlockWriter, Disk, Purpose},
+    keys::Layout,
+    memory::{Activity, Charge},
     options::MAX_RECORD,
-    record::Layout,
-    sync::lock,
 };
 
 /// The inbox starts this small and doubles, so that an idle tree holds little.
 const FIRST_INBOX: usize = 16 << 10;
 
 pub(crate) struct Writer {
-    pub trunk: Trunk,
+    pub live: LiveTree,
     pub state: TreeState,
     /// Holds the key of the call in progress, and the value that it has found.
     pub key: Vec<u8>,
@@ -114,7 +114,7 @@ impl Writer {
         env: Arc<Env>,
         root: Arc<Node>,
         state: TreeState,
-        crew: Crew,
+        in_flight: RunningJobs,
         journal_limit: usize,
     ) -> Self {
         let ends = Ends::new(env.context.layout, env.plan.small_share, &state.bounds);
@@ -122,7 +122,7 @@ impl Writer {
             memory: env.context.disk.ledger.charge(0),
             activity: Activity::new(&env.context.disk.ledger),
             inbox_limit: FIRST_INBOX.min(env.plan.inbox),
-            trunk: Trunk::new(env, root, state.next_ticket, crew),
+            live: LiveTree::new(env, root, state.next_ticket, in_flight),
             state,
             key: Vec::new(),
             lookup: Lookup::default(),
@@ -142,7 +142,7 @@ impl Writer {
 
     #[inline(always)]
     pub fn env(&self) -> &Arc<Env> {
-        &self.trunk.env
+        &self.live.env
     }
 
     fn change<T>(&mut self, change: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
@@ -159,7 +159,7 @@ impl Writer {
         key: impl Encoder,
         value: impl Encoder,
     ) -> Result<()> {
-        let env = &self.trunk.env;
+        let env = &self.live.env;
         if env.context.disk.device.is_read_only {
             return Err(Error::ReadOnly);
         }
@@ -177,7 +177,7 @@ impl Writer {
         if self.is_watched {
             self.tell_watchers();
         }
-        self.ring_if_full();
+        self.attend_soon_if_full();
         Ok(())
     }
 
@@ -186,14 +186,14 @@ impl Writer {
         self.known_len = None;
         if self.changes < change {
             self.changes = change;
-            self.trunk.disk().is_growing.fetch_or(change == Changes::Any, Relaxed);
+            self.live.disk().is_growing.fetch_or(change == Changes::Any, Relaxed);
         }
     }
 
     #[inline(always)]
-    fn ring_if_full(&mut self) {
+    fn attend_soon_if_full(&mut self) {
         if self.inbox.weight() >= self.inbox_limit {
-            self.trunk.ring();
+            self.live.attend_soon();
         }
     }
 
@@ -203,22 +203,22 @@ impl Writer {
     }
 
     fn place_large_value(&mut self) -> Result<()> {
-        let (layout, mut pen) =
-            (self.env().context.layout, Pen::new(self.trunk.disk(), Purpose::Job));
+        let (layout, mut output) =
+            (self.env().context.layout, BlockWriter::new(self.live.disk(), Purpose::Job));
         if let Some(write) = self.inbox.last(layout)
             && let Some(value) = write.action.movable_value()
         {
-            self.trunk.make_room_for(value.len());
-            let large = write.action.moved_to(pen.write(value));
-            pen.adopt()?;
-            self.inbox.place_last(layout, large, 2 * self.trunk.env.plan.inbox);
+            self.live.make_room_for(value.len());
+            let large = write.action.moved_to(output.write(value));
+            output.adopt()?;
+            self.inbox.place_last(layout, large, 2 * self.live.env.plan.inbox);
         }
         Ok(())
     }
 
     /// Of the last message in the inbox.
     fn tell_watchers(&mut self) {
-        let context = &self.trunk.env.context;
+        let context = &self.live.env.context;
         let Some(write) = self.inbox.last(context.layout) else { return };
         self.ends.note(write);
         if let Some(promoter) = &mut self.promoter {
@@ -241,11 +241,11 @@ impl Writer {
 
     /// The memory that [`shed`](Self::shed) would free.
     pub fn memory(&self) -> usize {
-        let held: usize = self.trunk.root.runs().map(|run| run.held_size()).sum();
-        self.memory.bytes() + held + self.trunk.root.table_memory()
+        let held: usize = self.live.root.runs().map(|run| run.held_size()).sum();
+        self.memory.bytes() + held + self.live.root.table_memory()
     }
 
-    /// Answers the bell: makes room in the inbox, and sees to the jobs.
+    /// What `needs_attention` asks for: makes room in the inbox, and sees to the jobs.
     #[inline(never)]
     pub fn attend(&mut self) -> Result<()> {
         self.change(|writer| {
@@ -253,14 +253,14 @@ impl Writer {
                 writer.seal()?;
             }
             writer.take_stock();
-            if writer.trunk.disk().device.is_read_only {
-                writer.env().waste.bell.store(false, Relaxed);
+            if writer.live.disk().device.is_read_only {
+                writer.env().waste.needs_attention.store(false, Relaxed);
                 return Ok(());
             }
-            writer.trunk.see_to_jobs(writer.env().plan.allowance())?;
+            writer.live.see_to_jobs(writer.env().plan.allowance())?;
             writer.judge_failed_merge()
         })?;
-        if self.trunk.disk().ledger.is_too_much_for_a_thread(self.memory()) && self.is_changed() {
+        if self.live.disk().ledger.is_too_much_for_a_thread(self.memory()) && self.is_changed() {
             self.shed()?;
         }
         Ok(())
@@ -269,16 +269,16 @@ impl Writer {
     /// A merge that fails in a job stalls the tree. It is no error if a newer write has killed it, nor
     /// while the tree only shrinks, as deleting the key is the way out.
     fn judge_failed_merge(&mut self) -> Result<()> {
-        let Some(Error::MergeFailed { key, .. }) = &self.trunk.stalled else { return Ok(()) };
+        let Some(Error::MergeFailed { key, .. }) = &self.live.stalled else { return Ok(()) };
         let key = key.clone();
         match self.find(&key, self.env().context.drawn(&key)) {
             Err(Error::MergeFailed { .. }) if self.changes < Changes::Any => Ok(()),
-            found => found.map(|_| self.trunk.stalled = None),
+            found => found.map(|_| self.live.stalled = None),
         }
     }
 
     fn grow_inbox(&mut self) -> bool {
-        let (plan, ledger) = (&self.trunk.env.plan, &self.trunk.env.context.disk.ledger);
+        let (plan, ledger) = (&self.live.env.plan, &self.live.env.context.disk.ledger);
         ledger.count_the_busy();
         let most = ledger.shared_out(plan.inbox).max(FIRST_INBOX.min(plan.inbox));
         self.inbox_limit = self.inbox_limit.min(most);
@@ -296,25 +296,25 @@ impl Writer {
         let layout = self.env().context.layout;
         self.activity.note_work(self.inbox.weight());
         let record = |message: Message| self.journal.record(layout, message);
-        let batch = self.trunk.append(&mut self.inbox, record)?;
+        let batch = self.live.append(&mut self.inbox, record)?;
         self.journal.end_batch(batch);
         self.inbox.clear();
         if self.inbox.memory() > 4 * self.inbox_limit + FIRST_INBOX {
             self.inbox = Inbox::default();
         }
-        self.trunk.account();
-        self.trunk.ring_if_due();
+        self.live.account();
+        self.live.attend_soon_if_due();
         Ok(())
     }
 
     /// Seals the inbox, and brings the tree to `goal`.
     pub fn reach(&mut self, goal: Goal) -> Result<()> {
         self.change(|writer| {
-            let edits = writer.trunk.edits;
+            let edits = writer.live.edits;
             writer.seal()?;
-            writer.trunk.reach(goal)?;
+            writer.live.reach(goal)?;
             // A log record would keep the writes, and lose this work.
-            if writer.trunk.edits > edits {
+            if writer.live.edits > edits {
                 writer.journal.abandon();
             }
             Ok(())
@@ -325,16 +325,16 @@ impl Writer {
     pub fn shed(&mut self) -> Result<()> {
         self.change(|writer| {
             writer.seal()?;
-            if !writer.trunk.disk().device.is_read_only {
+            if !writer.live.disk().device.is_read_only {
                 // A job holds on to the runs that it was given.
-                writer.trunk.quiesce()?;
-                writer.trunk.write_out()?;
+                writer.live.quiesce()?;
+                writer.live.write_out()?;
                 if writer.journal.memory() > 0 {
                     writer.journal.abandon();
                 }
             }
-            writer.trunk.root = writer.trunk.published().paged_out(writer.trunk.disk());
-            writer.trunk.account();
+            writer.live.root = writer.live.published().paged_out(writer.live.disk());
+            writer.live.account();
             (writer.key, writer.lookup.value) = Default::default();
             (0..2).for_each(|end| writer.ends.give_up(end));
             writer.promoter.iter_mut().for_each(Promoter::clear);

@@ -11,7 +11,7 @@ use std::{mem, sync::Arc};
 
 use rand::{Rng, SeedableRng, rngs::SmallRng};
 
-use crate::{Access, PriorityScheme, message::Aliases, record::order::is_equal};
+use crate::{Access, PriorityScheme, dict::message::Aliases, keys::order::is_equal};
 
 const WAYS: usize = 4;
 /// A slot, and the allocator's header for its record.

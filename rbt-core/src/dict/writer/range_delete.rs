@@ -7,18 +7,18 @@
 
 use std::{mem, sync::Arc};
 
-use super::{Changes, Writer, check_writable, trunk::Trunk};
+use super::{Changes, Writer, check_writable, live_tree::LiveTree};
 use crate::{
     Codec, Result,
     dict::{
         job::Work,
+        message::{Action, Message, TAG_DELETE},
         policy::Goal,
         read::{LongKeys, Scan},
+        run::{KeyRange, tally_of},
         version::{Dead, Fill, Node, Place, Table},
     },
-    disk::Disk,
-    message::{Action, Message, TAG_DELETE},
-    run::{KeyRange, tally_of},
+    io::Disk,
 };
 
 /// Deletes of so many keys, there or not, cost less than one seek.
@@ -26,7 +26,7 @@ const FEW_KEYS: usize = 16;
 
 impl Writer {
     pub fn delete_range(&mut self, range: KeyRange) -> Result<()> {
-        check_writable(self.trunk.disk())?;
+        check_writable(self.live.disk())?;
         let (env, aliases) = (self.env().clone(), *self.aliases());
         let layout = env.context.layout;
         if let Some(keys) = layout.key.0.and_then(|width| range.few_keys(width, FEW_KEYS)) {
@@ -65,14 +65,14 @@ impl Writer {
             self.inbox.delete_merged_keys(self.env().context.layout, range);
         }
         let (root, pin) = self.version()?;
-        let should_cut = self.trunk.is_worth_cutting(range)?;
+        let should_cut = self.live.is_worth_cutting(range)?;
         self.change(|writer| {
             writer.note_change(Changes::NoGrowth);
             if !should_cut {
                 return writer.delete_each(root, range);
             }
             drop((root, pin));
-            writer.trunk.cut(range)?;
+            writer.live.cut(range)?;
             writer.journal.abandon();
             writer
                 .promoter
@@ -88,9 +88,9 @@ impl Writer {
     /// Cuts off what pops have left before the first record and behind the last. Their deletes
     /// would otherwise go down, and have it all read once more.
     pub(super) fn cut_dead_ends(&mut self) -> Result<()> {
-        let (env, root) = (self.env().clone(), &self.trunk.root);
+        let (env, root) = (self.env().clone(), &self.live.root);
         if !env.plan.may_have_dead_ends(root)
-            || self.trunk.awaits_answers()
+            || self.live.awaits_answers()
             || env.context.disk.is_tight()
         {
             return Ok(());
@@ -99,8 +99,8 @@ impl Writer {
         let before = KeyRange { lower: Vec::new(), upper: Some(lower) };
         let behind = upper.map(|lower| KeyRange { lower, upper: None });
         for end in [before].into_iter().chain(behind).filter(|end| !end.is_empty()) {
-            if self.trunk.is_worth_cutting(&end)? {
-                self.trunk.cut(&end)?;
+            if self.live.is_worth_cutting(&end)? {
+                self.live.cut(&end)?;
                 self.journal.abandon();
             }
         }
@@ -186,7 +186,7 @@ impl Weights {
     }
 }
 
-impl Trunk {
+impl LiveTree {
     pub(super) fn awaits_answers(&self) -> bool {
         self.root.subtree().newest_ticket >= self.first_ticket
     }
@@ -233,7 +233,7 @@ fn cut_node(
     let (env, open) = (work.env.clone(), opened(range, bounds));
     let disk = &*env.context.disk;
     let mut node = old.try_map_runs(|run| work.cut(run, &open, is_root))?;
-    node.sieve = None;
+    node.paged_filter = None;
     let left = |bytes: u64, now: u64, before: u64| {
         (u128::from(bytes) * u128::from(now) / u128::from(before.max(1))) as u64
     };

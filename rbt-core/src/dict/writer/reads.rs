@@ -10,13 +10,13 @@ use crate::{
     Error, Result,
     dict::{
         job::RawAnswer,
+        message::{Action, Message},
         read::{Hit, Prefetch, Scan},
+        run::KeyRange,
         version::Node,
     },
-    disk::Pin,
-    message::{Action, Message},
-    record::Layout,
-    run::KeyRange,
+    io::Pin,
+    keys::Layout,
 };
 
 impl Writer {
@@ -33,14 +33,14 @@ impl Writer {
             true => self.get_and_promote(key, drawn)?,
             false => self.find(key, drawn)?.is_some(),
         };
-        self.trunk.root_hits += u64::from(self.lookup.descents == descents);
+        self.live.root_hits += u64::from(self.lookup.descents == descents);
         Ok(is_there)
     }
 
     #[inline]
     pub(super) fn find(&mut self, key: &[u8], drawn: u64) -> Result<Option<Hit>> {
         self.meet_writes(key, drawn)?;
-        self.lookup.finish(&self.trunk.env, key)
+        self.lookup.finish(&self.live.env, key)
     }
 
     /// It reads no large value.
@@ -50,11 +50,11 @@ impl Writer {
 
     #[inline]
     fn meet_writes(&mut self, key: &[u8], drawn: u64) -> Result<()> {
-        let (env, lookup) = (&*self.trunk.env, &mut self.lookup);
+        let (env, lookup) = (&*self.live.env, &mut self.lookup);
         lookup.begin();
         let meet = |write: Action| lookup.meet(env.context.layout, write);
         if !self.inbox.find(&env.context, (key, drawn), meet)? {
-            lookup.through(env, &self.trunk.root, key, drawn)?;
+            lookup.through(env, &self.live.root, key, drawn)?;
         }
         Ok(())
     }
@@ -72,7 +72,7 @@ impl Writer {
             return Ok(false);
         };
         // A large value has one message that refers to it, and a promoted copy would be a second.
-        if self.lookup.value.len() < self.trunk.env.context.large_value() {
+        if self.lookup.value.len() < self.live.env.context.large_value() {
             let value = Some(&self.lookup.value[..]);
             match slot {
                 Some(slot) => {
@@ -92,7 +92,7 @@ impl Writer {
         if !self.is_watched || memory > self.promoter_memory + (16 << 10) {
             self.promoter_memory = memory;
             self.take_stock();
-            self.trunk.account();
+            self.live.account();
         }
     }
 
@@ -105,7 +105,7 @@ impl Writer {
         let (env, mut prefetch) = (self.env().clone(), Prefetch::default());
         self.lookup.is_sorted = true;
         let result = keys.iter().enumerate().try_for_each(|(position, key)| {
-            prefetch.before((keys, position), &env, &self.trunk.root, || {
+            prefetch.before((keys, position), &env, &self.live.root, || {
                 env.context.disk.space().pin()
             })?;
             if self.get(key)? { found(position, &self.lookup.value) } else { Ok(()) }
@@ -117,18 +117,18 @@ impl Writer {
     /// Sends a lazy search, and returns its ticket.
     #[inline]
     pub fn search(&mut self, layout: Layout, key: &[u8]) -> Result<u64> {
-        let (plan, ticket) = (&self.trunk.env.plan, self.state.next_ticket);
+        let (plan, ticket) = (&self.live.env.plan, self.state.next_ticket);
         if key.len() > plan.record_limit {
             return Err(Error::RecordTooLarge { size: key.len(), limit: plan.record_limit });
         }
-        if self.trunk.disk().device.is_read_only || self.aliases().is_long(key.len()) {
+        if self.live.disk().device.is_read_only || self.aliases().is_long(key.len()) {
             self.answer_at_once(ticket, key)?;
         } else if !self.promoter.as_mut().is_some_and(Promoter::count_read)
             || !self.search_promoted(ticket, key)?
         {
             self.inbox
                 .push(layout, Message { key, action: Action::Search { ticket, operand: None } });
-            self.ring_if_full();
+            self.attend_soon_if_full();
         }
         self.state.next_ticket += 1;
         Ok(ticket)
@@ -137,29 +137,28 @@ impl Writer {
     /// A read-only handle cannot send a search down, nor spill its answer. And the anchors of a long
     /// key might be gone by the time that its answer needed them.
     fn answer_at_once(&mut self, ticket: u64, key: &[u8]) -> Result<()> {
-        let can_spill = !self.trunk.disk().device.is_read_only;
-        if !can_spill && self.trunk.answers.unspilled_bytes() as u64 >= self.env().plan.node {
+        let can_spill = !self.live.disk().device.is_read_only;
+        if !can_spill && self.live.answers.unspilled_bytes() as u64 >= self.env().plan.node {
             return Err(Error::TooManyAnswers);
         }
         let value = self.get(key)?.then_some(&self.lookup.value[..]);
-        self.trunk.answers.push(RawAnswer { ticket, key, value });
+        self.live.answers.push(RawAnswer { ticket, key, value });
         if ticket.is_multiple_of(1024) {
-            self.trunk.account();
+            self.live.account();
         }
         if can_spill { self.spill_answers_if_full() } else { Ok(()) }
     }
 
     fn spill_answers_if_full(&mut self) -> Result<()> {
-        if self.trunk.answers.is_full() {
-            self.change(|writer| writer.trunk.answers.spill())?;
+        if self.live.answers.is_full() {
+            self.change(|writer| writer.live.answers.spill())?;
         }
         Ok(())
     }
 
     /// Tells the scheme of a search, and answers it if its record is among the promoted ones.
     fn search_promoted(&mut self, ticket: u64, key: &[u8]) -> Result<bool> {
-        let (Some(promoter), drawn) = (&mut self.promoter, self.trunk.env.context.drawn(key))
-        else {
+        let (Some(promoter), drawn) = (&mut self.promoter, self.live.env.context.drawn(key)) else {
             return Ok(false);
         };
         let Some(slot) = promoter.find(key, drawn) else {
@@ -169,8 +168,8 @@ impl Writer {
         };
         promoter.read_again(slot, drawn);
         let value @ Some(_) = promoter.value(slot) else { return Ok(false) };
-        self.trunk.answers.push(RawAnswer { ticket, key, value });
-        self.trunk.root_hits += 1;
+        self.live.answers.push(RawAnswer { ticket, key, value });
+        self.live.root_hits += 1;
         self.spill_answers_if_full().map(|()| true)
     }
 
@@ -179,7 +178,7 @@ impl Writer {
         if !self.inbox.is_empty() {
             self.change(Self::seal)?;
         }
-        Ok((self.trunk.root.clone(), self.trunk.disk().space().pin()))
+        Ok((self.live.root.clone(), self.live.disk().space().pin()))
     }
 
     /// As `version`, for a sample of `count`. A refill that is under way is finished first if the
@@ -187,11 +186,11 @@ impl Writer {
     pub fn version_to_sample(&mut self, count: u64) -> Result<(Arc<Node>, Pin)> {
         let is_short = |root: &Node| root.own().records() < count;
         drop(self.version()?);
-        if is_short(&self.trunk.root) && !self.trunk.disk().device.is_read_only {
+        if is_short(&self.live.root) && !self.live.disk().device.is_read_only {
             self.change(|writer| {
-                writer.trunk.work_while(|trunk, _| {
-                    trunk.root.fill.is_some() || trunk.root.dead.in_sample > 0
-                })
+                writer
+                    .live
+                    .work_while(|live, _| live.root.fill.is_some() || live.root.dead.in_sample > 0)
             })?;
         }
         self.version()
@@ -222,7 +221,7 @@ impl Writer {
     /// Has a front hold its first record. Returns whether that has an alias, and so its key in `self.key`.
     #[inline(always)]
     fn ready_first(&mut self, layout: Layout, end: usize) -> Result<bool> {
-        let (front, aliases) = (&mut self.ends.fronts[end], &self.trunk.env.context.aliases);
+        let (front, aliases) = (&mut self.ends.fronts[end], &self.live.env.context.aliases);
         match front.first(layout).map(|(key, _)| key.len()) {
             Some(len) if !aliases.is_long(len) => return Ok(false),
             None if !front.has_everything() => self.refill_front(end)?,
@@ -234,7 +233,7 @@ impl Writer {
     #[inline(never)]
     fn refill_front(&mut self, end: usize) -> Result<()> {
         let ((root, _pin), range) = (self.version()?, self.trim(KeyRange::default()));
-        self.ends.fronts[end].refill(&self.trunk.env, Scan::new(root, range, end == 1, 0))?;
+        self.ends.fronts[end].refill(&self.live.env, Scan::new(root, range, end == 1, 0))?;
         self.take_stock();
         Ok(())
     }
@@ -248,7 +247,7 @@ impl Writer {
         end: usize,
         take: impl FnOnce(&[u8], &[u8]) -> Result<T>,
     ) -> Result<Option<T>> {
-        check_writable(self.trunk.disk())?;
+        check_writable(self.live.disk())?;
         let is_alias = self.ready_first(layout, end)?;
         let front = &mut self.ends.fronts[end];
         let Some((key, value)) = front.first(layout) else { return Ok(None) };
@@ -258,13 +257,13 @@ impl Writer {
         if let Some(delete) = self.inbox.last(layout) {
             self.ends.note_at(1 - end, delete);
             if let Some(promoter) = &mut self.promoter {
-                promoter.forget_value(delete.key, self.trunk.env.context.drawn(delete.key));
+                promoter.forget_value(delete.key, self.live.env.context.drawn(delete.key));
             }
         }
         let len = self.known_len.map(|len| len - 1);
         self.note_change(Changes::NoGrowth);
         self.known_len = len;
-        self.ring_if_full();
+        self.attend_soon_if_full();
         if is_alias {
             self.release_popped()?;
         }

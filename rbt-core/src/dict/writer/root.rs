@@ -6,18 +6,18 @@ use std::{
     sync::{Arc, atomic::Ordering::Relaxed},
 };
 
-use super::{inbox::Inbox, trunk::Trunk};
+use super::{inbox::Inbox, live_tree::LiveTree};
 use crate::{
     Error, Result,
     dict::{
         job::{Spool, Work},
-        policy::{Task, Toll, tier_start},
+        message::{Action, Message, Tally},
+        policy::{KillRate, Task, tier_start},
         read::Lookup,
+        run::{Run, tally_of},
         version::{Dead, Node},
     },
-    disk::{Pen, Purpose},
-    message::{Action, Message, Tally},
-    run::{Run, tally_of},
+    io::{BlockWriter, Purpose},
 };
 
 /// The most runs that the root keeps pending.
@@ -30,15 +30,15 @@ const SCRAP_BYTES: u64 = 64 << 10;
 const PROBES: u64 = 32;
 const MEMORY_OF_PROBES: f64 = 16.0;
 
-impl Trunk {
+impl LiveTree {
     /// Runs a step that folds messages on this thread, and makes what it has written live.
     pub(super) fn with_work<T>(&mut self, step: impl FnOnce(&mut Work) -> Result<T>) -> Result<T> {
         let mut work = Work::new(&self.env, self.first_ticket, Spool::new(&self.env));
         // The root's runs are in memory, and each search could take a copy of one operand.
         work.room_for_operands = 2 * self.env.plan.inbox;
         let result = step(&mut work);
-        let result = work.pen.check().and(result)?;
-        work.pen.adopt()?;
+        let result = work.output.check().and(result)?;
+        work.output.adopt()?;
         self.root_hits += work.answered;
         self.answers.absorb(&mut work.answers).map(|()| result)
     }
@@ -58,10 +58,10 @@ impl Trunk {
             work.older = older;
             let mut writer = work.writer(input, true);
             work.resolve_window(window, |work, message, drawn, _| {
-                writer.push(&mut work.pen, message, drawn);
+                writer.push(&mut work.output, message, drawn);
                 each(message, drawn);
             })?;
-            Ok(writer.finish(&mut work.pen))
+            Ok(writer.finish(&mut work.output))
         })
     }
 
@@ -101,13 +101,13 @@ impl Trunk {
                 probed.push((message.key.to_vec(), is_delete, message.most_killed()));
             }
         })?;
-        let toll = self.probe(&probed)?;
+        let kill_rate = self.probe(&probed)?;
         let at_home =
-            toll.estimate(Tally { deletes: deletes_at_home, ..Tally::default() }).by_deletes;
+            kill_rate.estimate(Tally { deletes: deletes_at_home, ..Tally::default() }).by_deletes;
         let sample = self.root.residents.run.tally;
         let in_sample = at_home.min(deletes_at_home * (sample.bytes / sample.puts.max(1)));
         let mut root = (*self.root).clone();
-        root.dead = root.dead.plus(Dead { in_sample, ..toll.estimate(run.tally) });
+        root.dead = root.dead.plus(Dead { in_sample, ..kill_rate.estimate(run.tally) });
         root.capacity = root.capacity.max(self.env.plan.root);
         self.uncommitted_bytes += run.size() as u64;
         let tally = run.tally;
@@ -117,15 +117,16 @@ impl Trunk {
     }
 
     /// Looks up what some new messages that are at home in the root have killed there.
-    fn probe(&mut self, probed: &[(Vec<u8>, bool, u64)]) -> Result<Toll> {
-        let (mut toll, mut lookup) = (Toll::default(), Lookup::default());
+    fn probe(&mut self, probed: &[(Vec<u8>, bool, u64)]) -> Result<KillRate> {
+        let (mut kill_rate, mut lookup) = (KillRate::default(), Lookup::default());
         for (key, is_delete, most_killed) in probed {
             lookup.begin();
             lookup.below(&self.env, (&self.root, usize::MAX), key)?;
-            toll.count(*is_delete, lookup.weight(self.env.context.layout, key).min(*most_killed));
+            kill_rate
+                .count(*is_delete, lookup.weight(self.env.context.layout, key).min(*most_killed));
         }
-        self.toll = toll.leaning_on(self.toll, MEMORY_OF_PROBES);
-        Ok(self.toll.or(Toll::guess(self.root.subtree())))
+        self.kill_rate = kill_rate.leaning_on(self.kill_rate, MEMORY_OF_PROBES);
+        Ok(self.kill_rate.or(KillRate::guess(self.root.subtree())))
     }
 
     /// The first of the root's pending runs that no job is working on, and that can be merged.
@@ -133,7 +134,7 @@ impl Trunk {
         let can_fold =
             |run: &Arc<Run>| run.tally.merges == 0 || self.env.context.operator.is_known();
         let stuck = self.root.pending.iter().rposition(|run| !can_fold(run));
-        self.crew.claimed_runs().max(stuck.map_or(0, |last| last + 1))
+        self.in_flight.claimed_runs().max(stuck.map_or(0, |last| last + 1))
     }
 
     fn merge_scraps(&mut self) -> Result<()> {
@@ -151,7 +152,7 @@ impl Trunk {
     /// they are merged.
     pub(super) fn merge_root_on_request(&mut self) -> Result<()> {
         if !self.env.waste.take_root_merge()
-            || self.crew.claimed_runs() > 0
+            || self.in_flight.claimed_runs() > 0
             || self.disk().is_tight()
         {
             return Ok(());
@@ -213,12 +214,12 @@ impl Trunk {
             Err(Error::DiskFull { .. }) if !self.disk().is_growing.load(Relaxed) => {
                 let old = self.root.clone();
                 let anew = |work: &mut Work| {
-                    work.pen = Pen::new(&work.env.context.disk, Purpose::Commit);
+                    work.output = BlockWriter::new(&work.env.context.disk, Purpose::Commit);
                     old.try_map_runs(|run| {
                         if run.is_written() {
                             return Ok(run.clone());
                         }
-                        run.extents().for_each(|extent| work.pen.drop_extent(extent));
+                        run.extents().for_each(|extent| work.output.drop_extent(extent));
                         work.merge_runs(slice::from_ref(run), false).map(Arc::new)
                     })
                 };
@@ -230,10 +231,12 @@ impl Trunk {
     }
 
     fn write_root(&mut self) -> Result<()> {
-        let mut pen = Pen::new(self.disk(), Purpose::Commit);
-        let root =
-            self.root.with_tables_written(&mut pen, None).map_runs(|run| run.written(&mut pen));
-        pen.adopt()?;
+        let mut output = BlockWriter::new(self.disk(), Purpose::Commit);
+        let root = self
+            .root
+            .with_tables_written(&mut output, None)
+            .map_runs(|run| run.written(&mut output));
+        output.adopt()?;
         self.root = root.into();
         self.account();
         Ok(())

@@ -1,0 +1,355 @@
+//! The backend as all threads share it, with the I/O counters.
+
+use std::{
+    io,
+    ops::Range,
+    sync::{
+        Arc, Mutex, MutexGuard, Weak,
+        atomic::{AtomicBool, AtomicU64, Ordering::Relaxed},
+    },
+};
+
+use crate::{
+    Batch, Direction, Error, Fault, IoBackend, Part, Progress, ReadAt, Result, Stats,
+    base::{
+        process::{Home, Tenure, check_idle, is_free},
+        sync::lock,
+    },
+};
+
+/// More unsynced bytes would pile up in the page cache, for a commit to wait for all at once.
+const WRITE_BACK_STEP: u64 = 16 << 20;
+
+#[derive(Clone)]
+pub(crate) struct Device {
+    shared: Arc<Shared>,
+    /// What buffers are aligned to: enough for the backend, and for the sort's entries.
+    pub alignment: usize,
+    /// Whether transfers are faster when they are whole blocks.
+    pub wants_alignment: bool,
+    pub is_asynchronous: bool,
+    pub is_read_only: bool,
+}
+
+struct Shared {
+    home: Home,
+    /// A reader needs none.
+    tenure: Option<Tenure>,
+    /// Before the backend, as it has to be dropped first.
+    reader: Option<Arc<dyn ReadAt>>,
+    backend: Mutex<Box<dyn IoBackend>>,
+    name: String,
+    read: Counter,
+    written: Counter,
+    syncs: AtomicU64,
+    /// The count of bytes written, as of the last sync or write-back.
+    written_back: AtomicU64,
+    has_failed_to_sync: AtomicBool,
+}
+
+/// Aligned so that counting does not slow down threads that only read the fields beside it.
+#[derive(Default)]
+#[repr(align(128))]
+struct Counter {
+    requests: AtomicU64,
+    bytes: AtomicU64,
+}
+
+impl Counter {
+    fn add(&self, requests: usize, bytes: usize) {
+        self.requests.fetch_add(requests as u64, Relaxed);
+        self.bytes.fetch_add(bytes as u64, Relaxed);
+    }
+}
+
+impl Device {
+    pub fn new(mut backend: Box<dyn IoBackend>) -> Self {
+        Self {
+            alignment: backend.alignment().clamp(16, 1 << 16).next_power_of_two(),
+            wants_alignment: backend.alignment() > 1,
+            is_asynchronous: backend.is_asynchronous(),
+            is_read_only: backend.is_read_only(),
+            shared: Arc::new(Shared {
+                home: Home::default(),
+                tenure: if backend.is_read_only() { None } else { Tenure::new() },
+                reader: backend.shared_reader(),
+                name: backend.name().into(),
+                backend: Mutex::new(backend),
+                read: Counter::default(),
+                written: Counter::default(),
+                syncs: AtomicU64::new(0),
+                written_back: AtomicU64::new(0),
+                has_failed_to_sync: AtomicBool::new(false),
+            }),
+        }
+    }
+
+    fn backend(&self) -> MutexGuard<'_, Box<dyn IoBackend>> {
+        lock(&self.shared.backend)
+    }
+
+    fn backend_to_change(&self) -> MutexGuard<'_, Box<dyn IoBackend>> {
+        let backend = self.backend();
+        self.shared.tenure.iter().for_each(Tenure::note_change);
+        backend
+    }
+
+    fn backend_for(&self, batch: &Batch) -> MutexGuard<'_, Box<dyn IoBackend>> {
+        if batch.direction() == Direction::Read { self.backend() } else { self.backend_to_change() }
+    }
+
+    #[inline(always)]
+    pub fn home(&self) -> &Home {
+        &self.shared.home
+    }
+
+    /// Comes before each use of a handle. `was_idle` says whether a fork has left the rest of it whole.
+    #[inline(always)]
+    pub fn enter(&self, was_idle: impl FnOnce() -> bool) -> Result<()> {
+        self.home().enter(|| self.take_over(was_idle()))
+    }
+
+    fn take_over(&self, was_idle: bool) -> Result<()> {
+        let refused = |reason| Err(Error::Inherited { reason });
+        check_idle(was_idle && is_free(&self.shared.backend))?;
+        match &self.shared.tenure {
+            Some(tenure) => tenure.take_over()?,
+            None if self.is_read_only => {}
+            None => return refused("nothing tells who else writes through it"),
+        }
+        match self.backend().after_fork() {
+            Err(error) if error.kind() == io::ErrorKind::WouldBlock => {
+                refused("another handle has its file")
+            }
+            other => other.map_err(|error| Error::io("take the file over", error)),
+        }
+    }
+
+    /// Whether a forked child may come to commit what this process has not.
+    pub fn may_have_heirs(&self) -> bool {
+        self.shared.tenure.as_ref().is_some_and(Tenure::may_have_heirs)
+    }
+
+    /// Whether others may have had the file between a fork and its being taken over.
+    pub fn may_have_been_unlocked(&self) -> bool {
+        self.shared.tenure.as_ref().is_none_or(Tenure::was_closed)
+    }
+
+    pub fn size(&self) -> Result<u64> {
+        self.backend().size().map_err(|error| Error::io("get the file's size", error))
+    }
+
+    pub fn set_size(&self, size: u64) -> Result<()> {
+        self.backend_to_change().set_size(size).map_err(|error| Error::io("resize the file", error))
+    }
+
+    pub fn discard(&self, offset: u64, len: u64) -> Result<()> {
+        self.backend_to_change()
+            .discard(offset, len)
+            .map_err(|error| Error::io("release space", error))
+    }
+
+    pub fn reserve(&self, bytes: Range<u64>) -> Result<()> {
+        let reserved = self.backend_to_change().reserve(bytes.start, bytes.end - bytes.start);
+        reserved.map_err(|error| Error::io("grow the file", error))
+    }
+
+    /// Once it has failed it always does. The system may have dropped the writes, and would report
+    /// success to the next caller, who can be on another thread.
+    pub fn sync(&self) -> Result<()> {
+        self.shared.syncs.fetch_add(1, Relaxed);
+        self.shared.written_back.store(self.shared.written.bytes.load(Relaxed), Relaxed);
+        let (mut backend, has_failed) = (self.backend(), &self.shared.has_failed_to_sync);
+        let synced = match has_failed.load(Relaxed) {
+            true => Err(io::Error::other("an earlier sync has failed")),
+            false => backend.sync().inspect_err(|_| has_failed.store(true, Relaxed)),
+        };
+        synced.map_err(|error| Error::io("sync", error))
+    }
+
+    pub fn read_at(&self, offset: u64, buffer: &mut [u8]) -> Result<()> {
+        self.shared.read.add(1, buffer.len());
+        let result = match &self.shared.reader {
+            Some(reader) => reader.read_shared(offset, buffer),
+            None => self.backend().read_at(offset, buffer),
+        };
+        result.map_err(|error| read_error(offset, error))
+    }
+
+    pub fn write_at(&self, offset: u64, bytes: &[u8]) -> Result<()> {
+        self.shared.written.add(1, bytes.len());
+        self.backend_to_change().write_at(offset, bytes).map_err(|error| Error::io("write", error))
+    }
+
+    /// Comes after writes that will be synced.
+    pub fn write_back_if_due(&self) {
+        let Shared { reader, written, written_back, .. } = &*self.shared;
+        let now = written.bytes.load(Relaxed);
+        let advance = |then: u64| (now >= then + WRITE_BACK_STEP).then_some(now);
+        if written_back.fetch_update(Relaxed, Relaxed, advance).is_ok() {
+            reader.iter().for_each(|reader| reader.start_write_back());
+        }
+    }
+
+    /// Only reads, and the writes of a file that is never synced, may be left in flight.
+    pub fn submit(&self, batch: Batch) -> Progress {
+        self.submit_to(&mut **self.backend_for(&batch), batch)
+    }
+
+    fn submit_to(&self, backend: &mut dyn IoBackend, batch: Batch) -> Progress {
+        if batch.requests() == 0 {
+            return Progress::Done(batch, Ok(()));
+        }
+        let counter = match batch.direction() {
+            Direction::Read => &self.shared.read,
+            Direction::Write => &self.shared.written,
+        };
+        counter.add(batch.requests(), batch.bytes());
+        backend.submit(batch)
+    }
+
+    pub fn finish(&self, progress: Progress) -> (Batch, Result<()>) {
+        outcome(progress, |number| self.backend().wait(number))
+    }
+
+    /// Submits and waits under one lock, so that no sync comes between.
+    pub fn run(&self, batch: Batch) -> (Batch, Result<()>) {
+        let mut backend = self.backend_for(&batch);
+        outcome(self.submit_to(&mut **backend, batch), |number| backend.wait(number))
+    }
+
+    pub fn stats(&self) -> Stats {
+        let Shared { name, read, written, syncs, .. } = &*self.shared;
+        Stats {
+            backend: name.clone(),
+            bytes_read: read.bytes.load(Relaxed),
+            bytes_written: written.bytes.load(Relaxed),
+            reads: read.requests.load(Relaxed),
+            writes: written.requests.load(Relaxed),
+            syncs: syncs.load(Relaxed),
+            ..Stats::default()
+        }
+    }
+}
+
+/// A batch of reads on its way. Dropping it waits, as the backend keeps a batch until then.
+pub(crate) struct ReadAhead {
+    /// A scan that is left lying must not keep the file open.
+    device: Weak<Shared>,
+    progress: Option<Progress>,
+}
+
+impl ReadAhead {
+    pub fn start(device: &Device, batch: Batch) -> Self {
+        Self { progress: Some(device.submit(batch)), device: Arc::downgrade(&device.shared) }
+    }
+
+    pub fn finish(mut self) -> Result<Batch> {
+        self.wait().map_or(Err(Error::Poisoned), |(batch, result)| result.map(|()| batch))
+    }
+
+    fn wait(&mut self) -> Option<(Batch, Result<()>)> {
+        let device = self.device.upgrade().filter(|device| device.home.is_here())?;
+        Some(outcome(self.progress.take()?, |number| lock(&device.backend).wait(number)))
+    }
+}
+
+impl Drop for ReadAhead {
+    fn drop(&mut self) {
+        self.wait();
+    }
+}
+
+fn outcome(
+    progress: Progress,
+    wait: impl FnOnce(u64) -> (Batch, io::Result<()>),
+) -> (Batch, Result<()>) {
+    let (batch, result) = match progress {
+        Progress::Done(batch, result) => (batch, result),
+        Progress::InFlight(number) => wait(number),
+    };
+    let result = result.map_err(|error| match batch.direction() {
+        Direction::Read => read_error(batch.last_offset(), error),
+        Direction::Write => Error::io("write", error),
+    });
+    (batch, result)
+}
+
+fn read_error(offset: u64, error: io::Error) -> Error {
+    match error.kind() {
+        io::ErrorKind::UnexpectedEof => Part::File.damaged(offset, Fault::Truncated),
+        _ => Error::io("read", error),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::base::sync::explored;
+
+    /// Keeps a batch in flight until it is waited for, and reports a lost write once, as Linux does.
+    #[derive(Default)]
+    struct Strict {
+        in_flight: Option<Batch>,
+        has_lost_a_write: bool,
+    }
+
+    impl IoBackend for Strict {
+        fn name(&self) -> &str {
+            "strict"
+        }
+
+        fn size(&mut self) -> io::Result<u64> {
+            Ok(0)
+        }
+
+        fn set_size(&mut self, _: u64) -> io::Result<()> {
+            Ok(())
+        }
+
+        fn read_at(&mut self, _: u64, _: &mut [u8]) -> io::Result<()> {
+            Ok(())
+        }
+
+        fn write_at(&mut self, _: u64, _: &[u8]) -> io::Result<()> {
+            Ok(())
+        }
+
+        fn sync(&mut self) -> io::Result<()> {
+            let fails = std::mem::take(&mut self.has_lost_a_write) || self.in_flight.is_some();
+            if fails { Err(io::ErrorKind::Other.into()) } else { Ok(()) }
+        }
+
+        fn submit(&mut self, batch: Batch) -> Progress {
+            self.in_flight = Some(batch);
+            Progress::InFlight(0)
+        }
+
+        fn wait(&mut self, _: u64) -> (Batch, io::Result<()>) {
+            (self.in_flight.take().unwrap(), Ok(()))
+        }
+    }
+
+    #[test]
+    fn a_commit_cannot_miss_the_failure_of_a_sync_on_another_thread() {
+        let device = Device::new(Box::new(Strict { has_lost_a_write: true, in_flight: None }));
+        assert!(device.clone().sync().is_err());
+        assert!(matches!(device.sync(), Err(Error::Io { .. })));
+    }
+
+    #[test]
+    fn no_schedule_has_a_sync_while_a_write_is_in_flight() {
+        let write_beside_a_sync = || {
+            let (device, mut batch) =
+                (Device::new(Box::new(Strict::default())), Batch::new(Direction::Write));
+            batch.add(0, 512);
+            let other = device.clone();
+            let writer = shuttle::thread::spawn(move || other.run(batch).1.unwrap());
+            device.sync().unwrap();
+            writer.join().unwrap();
+        };
+        explored::IS_ON.set(true);
+        shuttle::check_random(write_beside_a_sync, 200);
+        explored::IS_ON.set(false);
+    }
+}
