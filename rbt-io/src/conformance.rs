@@ -20,12 +20,13 @@ type Check<B> = fn(&mut Subject<B>) -> io::Result<()>;
 pub fn check<B: IoBackend>(backend: B) -> io::Result<()> {
     let mut subject =
         Subject { backend, model: Vec::new(), rng: Xoshiro256PlusPlus::seed_from_u64(1) };
-    let checks: [(&str, Check<B>); 9] = [
+    let checks: [(&str, Check<B>); 10] = [
         ("a new backend is empty and writable", Subject::starts_empty),
         ("unaligned writes read back, and gaps are zeros", Subject::scattered_writes),
         ("a read past the end is UnexpectedEof", Subject::reads_past_the_end),
         ("set_size cuts, and extends with zeros", Subject::resizing),
         ("batches in flight together all complete", Subject::batches),
+        ("a batch may grow it, and set_size cut that back", Subject::growing_by_a_batch),
         ("discard leaves other bytes alone", Subject::discarding),
         ("reserve grows with zeros, and changes no bytes", Subject::reserving),
         ("a shared reader sees every write that has returned", Subject::shared_reads),
@@ -175,6 +176,20 @@ impl<B: IoBackend> Subject<B> {
             }
         }
         Ok(())
+    }
+
+    fn growing_by_a_batch(&mut self) -> io::Result<()> {
+        let (size, mut batch) = (self.model.len(), Batch::new(Direction::Write));
+        let (near, far) = (2 * size, 2 * size + BLOCK);
+        for offset in [near, far] {
+            batch.add(offset as u64, BLOCK).copy_from_slice(&self.invent(offset, BLOCK));
+        }
+        let progress = self.backend.submit(batch);
+        self.finish(progress).1?;
+        self.backend.set_size(far as u64)?;
+        self.compare_range(near, BLOCK)?;
+        self.model.truncate(size);
+        self.backend.set_size(size as u64)
     }
 
     fn discarding(&mut self) -> io::Result<()> {

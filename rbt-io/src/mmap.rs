@@ -142,7 +142,8 @@ impl IoBackend for MmapBackend {
             return self.reserve(old, size - old);
         }
         // First, so that no reader touches a page that is gone.
-        self.shared.view_mut().size = size;
+        let mut view = self.shared.view_mut();
+        view.size = view.size.min(size);
         self.file.set_size(size)
     }
 
@@ -190,7 +191,16 @@ impl IoBackend for MmapBackend {
 
     fn submit(&mut self, mut batch: Batch) -> Progress {
         match batch.direction() {
-            Direction::Write => self.file.submit(batch),
+            Direction::Write => {
+                let ends = batch.transfers().filter(|(_, bytes)| !bytes.is_empty());
+                let end = ends.map(|(offset, bytes)| offset + bytes.len() as u64).max();
+                match self.file.submit(batch) {
+                    Progress::Done(batch, Ok(())) => {
+                        Progress::Done(batch, self.cover(end.unwrap_or(0)))
+                    }
+                    failed => failed,
+                }
+            }
             Direction::Read => {
                 let result = batch.run_on(self);
                 Progress::Done(batch, result)

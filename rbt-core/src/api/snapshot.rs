@@ -111,7 +111,6 @@ impl<K: Key, V: Codec> Snapshot<K, V> {
 
     #[inline]
     fn find(&self, lookup: &mut Lookup, key: &[u8]) -> Result<()> {
-        lookup.begin();
         if self.env.context.aliases.is_long(key.len()) {
             return self.long_keys().find(lookup, key);
         }
@@ -123,23 +122,26 @@ impl<K: Key, V: Codec> Snapshot<K, V> {
     }
 
     #[inline]
-    fn look_up(&self, key: &(impl EncodeAs<K> + ?Sized)) -> Result<(Lookup, Vec<u8>)> {
-        let (mut bytes, mut lookup) = (Vec::with_capacity(32), Lookup::default());
+    fn look_up(&self, key: &(impl EncodeAs<K> + ?Sized), lookup: &mut Lookup) -> Result<Vec<u8>> {
+        let mut bytes = Vec::with_capacity(32);
         self.enter()?;
         encode_key(self.env.context.layout, key, &mut bytes)?;
-        self.find(&mut lookup, &bytes).map(|()| (lookup, bytes))
+        self.find(lookup, &bytes).map(|()| bytes)
     }
 
     /// The value of `key`.
     #[inline]
     pub fn get(&self, key: &(impl EncodeAs<K> + ?Sized)) -> Result<Option<V>> {
-        let (mut lookup, key) = self.look_up(key)?;
+        let mut lookup = Lookup::default();
+        let key = self.look_up(key, &mut lookup)?;
         Ok(lookup.finish(&self.env, &key)?.map(|_| V::decode_last(&lookup.value)).transpose()?)
     }
 
     /// Whether `key` is there.
     pub fn contains_key(&self, key: &(impl EncodeAs<K> + ?Sized)) -> Result<bool> {
-        Ok(self.look_up(key)?.0.is_there())
+        let mut lookup = Lookup::default();
+        lookup.begin_with_the_newest_alone();
+        self.look_up(key, &mut lookup).map(|_| lookup.is_there())
     }
 
     /// As [`Tree::get_many`](crate::Tree::get_many).
@@ -155,6 +157,7 @@ impl<K: Key, V: Codec> Snapshot<K, V> {
                 prefetch.before((sorted, position), &self.env, &self.root, || {
                     self.commit.pin.clone()
                 })?;
+                lookup.begin();
                 self.find(&mut lookup, key)?;
                 lookup.finish(&self.env, key)?.map_or(Ok(()), |_| found(position, &lookup.value))
             };

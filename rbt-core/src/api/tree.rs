@@ -235,10 +235,10 @@ impl<K: Key, V: Codec> Tree<K, V> {
         })
     }
 
-    /// Whether `key` is there. It costs what [`get`](Self::get) does.
+    /// Whether `key` is there. It costs at most what [`get`](Self::get) does.
     #[inline]
     pub fn contains_key(&mut self, key: &(impl EncodeAs<K> + ?Sized)) -> Result<bool> {
-        self.with_key(key, Writer::get)
+        self.with_key(key, Writer::contains)
     }
 
     /// The values of `keys`, in the order asked. Neighbouring keys share their reads, and an

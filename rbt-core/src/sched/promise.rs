@@ -41,17 +41,24 @@ pub struct Promise<T> {
     slot: Arc<Slot<T>>,
     /// Absent once there is nothing to wait for.
     id: Option<JobId>,
+    /// The job itself, if no thread but its owner's is to run it.
+    deferred: Mutex<Option<Box<dyn FnOnce() -> T + Send>>>,
 }
 
 impl<T> Promise<T> {
     pub(super) fn of(slot: Arc<Slot<T>>, id: JobId) -> Self {
-        Self { slot, id: Some(id) }
+        Self { slot, id: Some(id), deferred: Mutex::default() }
     }
 
     /// For a job too small to hand over, which the caller has done itself.
     pub fn kept(result: T) -> Self {
         let slot = Slot { result: Mutex::new(Some(Ok(result))), is_filled: true.into() };
-        Self { slot: slot.into(), id: None }
+        Self { slot: slot.into(), id: None, deferred: Mutex::default() }
+    }
+
+    /// For a job that runs when it is waited for. No pool knows of it, so it outlasts a fork.
+    pub(crate) fn deferred(job: impl FnOnce() -> T + Send + 'static) -> Self {
+        Self { slot: Arc::default(), id: None, deferred: Mutex::new(Some(Box::new(job))) }
     }
 
     /// A child takes over only handles whose jobs had all finished.
@@ -68,6 +75,10 @@ impl<T> Promise<T> {
 
     /// Waits for the job. If it panicked, as a user's backend may, the panic goes on from here.
     pub fn wait(mut self) -> T {
+        let deferred = lock(&self.deferred).take();
+        if let Some(job) = deferred {
+            return job();
+        }
         let is_done = self.is_done();
         if let Some(id) = self.id.take().filter(|_| !is_done) {
             let mut pool = Threads::lock();

@@ -60,7 +60,8 @@ impl RawQueue {
         job: impl FnOnce() -> T + Send + 'static,
     ) -> Promise<T> {
         match bytes >= WORTH_A_THREAD {
-            true => self.tree.file.worker.spawn(task, job),
+            true if self.workers().is_enabled() => self.workers().spawn(task, job),
+            true => Promise::deferred(job),
             false => Promise::kept(job()),
         }
     }

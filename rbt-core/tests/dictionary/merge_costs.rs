@@ -61,8 +61,9 @@ fn check(name: &str, memory: usize, keys: u64, between: fn(&mut Blobs, u64) -> R
 #[test]
 fn appends_to_a_few_keys_take_n_log_n_on_every_path() {
     type Between = fn(&mut Blobs, u64) -> Result<()>;
-    let paths: [(&str, Between); 6] = [
+    let paths: [(&str, Between); 7] = [
         ("alone", |_, _| Ok(())),
+        ("asking whether it is there", |tree, _| tree.contains_key(&0).map(drop)),
         ("gets of other keys", |tree, step| tree.get(&!step).map(drop)),
         ("scans of other keys", |tree, _| tree.range(100..101).next().transpose().map(drop)),
         ("searches of other keys", |tree, step| tree.search(&!step).map(drop)),

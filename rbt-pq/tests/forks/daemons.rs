@@ -81,6 +81,21 @@ fn an_idle_queue_goes_on() {
 }
 
 #[test]
+fn so_does_one_that_has_begun_to_read_its_next_leaves() {
+    for backend in backends() {
+        let options = rbt_pq::Options::default().memory(4 << 20).threads(1).backend(backend);
+        for popped in [1, 50_000, 150_000] {
+            let make = || {
+                let mut queue = spilled_queue(options.clone());
+                (0..popped).for_each(|_| drop(queue.pop_min().unwrap()));
+                queue
+            };
+            as_a_daemon(make, drop, || (), |mut queue| drain(&mut queue, popped));
+        }
+    }
+}
+
+#[test]
 fn a_store_is_refused_once_anybody_has_changed_its_file() {
     for (case, len) in [5001, 5000, 5001, 5000, 5000].into_iter().enumerate() {
         let file = tempfile::NamedTempFile::new().unwrap();

@@ -30,6 +30,7 @@ pub(crate) struct Lookup {
     pub is_sorted: bool,
     /// The nodes below the first that lookups have gone through.
     pub descents: u64,
+    wants_the_newest_alone: bool,
     /// Set if the newest message was a plain put, which is the common case.
     hit: Option<Hit>,
     /// Otherwise the messages met so far, newest first, and where each starts.
@@ -119,9 +120,15 @@ impl Visitor for Finder<'_> {
 impl Lookup {
     #[inline]
     pub fn begin(&mut self) {
-        self.hit = None;
+        (self.hit, self.wants_the_newest_alone) = (None, false);
         self.met.clear();
         self.starts.clear();
+    }
+
+    /// That is enough for [`is_there`](Self::is_there).
+    pub fn begin_with_the_newest_alone(&mut self) {
+        self.begin();
+        self.wants_the_newest_alone = true;
     }
 
     /// Takes the next older message of the key. Returns whether that settles it.
@@ -137,7 +144,7 @@ impl Lookup {
                 Format::tagged(layout).put_action(&mut self.met, write);
             }
         }
-        write.is_final()
+        write.is_final() || self.wants_the_newest_alone
     }
 
     /// Goes on through a whole version, and reports what it wastes there.

@@ -70,7 +70,7 @@ impl Writer {
             // write of its key.
             let cannot_fold = !write.action.is_final() && !context.operator.is_known();
             let key = (write.key, context.drawn(write.key));
-            if cannot_fold && self.inbox.find(context, key, |_| true)? {
+            if cannot_fold && self.inbox.newest(context, key).is_some() {
                 let run = self.live.run_of(&mut self.inbox, |_, _| {})?;
                 self.journal.end_batch(run.tally);
                 unfolded.push(run.into());

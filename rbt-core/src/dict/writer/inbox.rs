@@ -157,17 +157,28 @@ impl Inbox {
         (key, drawn): (&[u8], u64),
         meet: impl FnMut(Action) -> bool,
     ) -> Result<bool> {
-        if self.is_empty() {
-            return Ok(false);
-        }
-        if self.links.len() < self.window.entries.len() {
-            self.catch_up(context);
-        }
-        let newest = self.slots[self.slot_of(key, drawn as u32)].1;
+        let newest = self.number_of_newest(context, (key, drawn));
         if self.chain(context.layout, newest).nth(FEW_MERGES).is_some() {
             self.shorten_chain(context, key, newest)?;
         }
         Ok(self.chain(context.layout, newest).map(|(write, _)| write).any(meet))
+    }
+
+    /// The newest write of `key`. Unlike `find`, it folds nothing.
+    pub fn newest(&mut self, context: &Context, key: (&[u8], u64)) -> Option<Action<'_>> {
+        let number = self.number_of_newest(context, key);
+        self.chain(context.layout, number).next().map(|(write, _)| write)
+    }
+
+    #[inline]
+    fn number_of_newest(&mut self, context: &Context, (key, drawn): (&[u8], u64)) -> u32 {
+        if self.is_empty() {
+            return 0;
+        }
+        if self.links.len() < self.window.entries.len() {
+            self.catch_up(context);
+        }
+        self.slots[self.slot_of(key, drawn as u32)].1
     }
 
     /// The writes that count, from the one of that `number` back.

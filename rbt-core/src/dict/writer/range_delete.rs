@@ -2,7 +2,7 @@
 //!
 //! A range has no priority and so no home. It is cut out of every level at once: subtrees and
 //! segments within it are freed unread, and only the segments at its two ends are rewritten. Where
-//! the range holds less than those ends, a delete for each key is cheaper, and is sent instead.
+//! the range holds little more than those ends, a delete for each key is cheaper, and is sent instead.
 //! A scan finds those keys, unless the range has room for only a few.
 
 use std::{mem, sync::Arc};
@@ -23,6 +23,8 @@ use crate::{
 
 /// Deletes of so many keys, there or not, cost less than one seek.
 const FEW_KEYS: usize = 16;
+/// Deletes write little, so a range is cut out only if it holds this many times what that rewrites.
+const GAIN_OF_A_CUT: u64 = 4;
 
 impl Writer {
     pub fn delete_range(&mut self, range: KeyRange) -> Result<()> {
@@ -65,7 +67,7 @@ impl Writer {
             self.inbox.delete_merged_keys(self.env().context.layout, range);
         }
         let (root, pin) = self.version()?;
-        let should_cut = self.live.is_worth_cutting(range)?;
+        let should_cut = self.live.is_worth_cutting(range, GAIN_OF_A_CUT)?;
         self.change(|writer| {
             writer.note_change(Changes::NoGrowth);
             if !should_cut {
@@ -99,7 +101,7 @@ impl Writer {
         let before = KeyRange { lower: Vec::new(), upper: Some(lower) };
         let behind = upper.map(|lower| KeyRange { lower, upper: None });
         for end in [before].into_iter().chain(behind).filter(|end| !end.is_empty()) {
-            if self.live.is_worth_cutting(&end)? {
+            if self.live.is_worth_cutting(&end, 1)? {
                 self.live.cut(&end)?;
                 self.journal.abandon();
             }
@@ -191,11 +193,11 @@ impl LiveTree {
         self.root.subtree().newest_ticket >= self.first_ticket
     }
 
-    /// Whether `range` holds at least as much as a cut would rewrite.
-    fn is_worth_cutting(&self, range: &KeyRange) -> Result<bool> {
+    /// Whether `range` holds `gain` times as much as a cut would rewrite.
+    fn is_worth_cutting(&self, range: &KeyRange, gain: u64) -> Result<bool> {
         let mut weights = Weights::default();
         weights.add(&self.root, &KeyRange::default(), range, self.disk())?;
-        Ok(weights.within >= weights.at_ends.max(1))
+        Ok(weights.within >= (gain * weights.at_ends).max(1))
     }
 
     fn cut(&mut self, range: &KeyRange) -> Result<()> {

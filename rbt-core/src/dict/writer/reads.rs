@@ -39,24 +39,34 @@ impl Writer {
 
     #[inline]
     pub(super) fn find(&mut self, key: &[u8], drawn: u64) -> Result<Option<Hit>> {
-        self.meet_writes(key, drawn)?;
-        self.lookup.finish(&self.live.env, key)
-    }
-
-    /// It reads no large value.
-    pub(super) fn contains_stored(&mut self, key: &[u8], drawn: u64) -> Result<bool> {
-        self.meet_writes(key, drawn).map(|()| self.lookup.is_there())
-    }
-
-    #[inline]
-    fn meet_writes(&mut self, key: &[u8], drawn: u64) -> Result<()> {
         let (env, lookup) = (&*self.live.env, &mut self.lookup);
         lookup.begin();
         let meet = |write: Action| lookup.meet(env.context.layout, write);
         if !self.inbox.find(&env.context, (key, drawn), meet)? {
             lookup.through(env, &self.live.root, key, drawn)?;
         }
-        Ok(())
+        lookup.finish(env, key)
+    }
+
+    /// As `get`, without the value, unless a scheme may want that.
+    pub fn contains(&mut self, key: &[u8]) -> Result<bool> {
+        if self.promoter.is_some() || self.aliases().is_long(key.len()) {
+            return self.get(key);
+        }
+        let descents = self.lookup.descents;
+        let is_there = self.contains_stored(key, self.env().context.drawn(key))?;
+        self.live.root_hits += u64::from(self.lookup.descents == descents);
+        Ok(is_there)
+    }
+
+    /// It reads no large value, and folds nothing.
+    pub(super) fn contains_stored(&mut self, key: &[u8], drawn: u64) -> Result<bool> {
+        let (env, lookup) = (&*self.live.env, &mut self.lookup);
+        if let Some(write) = self.inbox.newest(&env.context, (key, drawn)) {
+            return Ok(write != Action::Delete);
+        }
+        lookup.begin_with_the_newest_alone();
+        lookup.through(env, &self.live.root, key, drawn).map(|()| lookup.is_there())
     }
 
     fn get_and_promote(&mut self, key: &[u8], drawn: u64) -> Result<bool> {
