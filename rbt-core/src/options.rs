@@ -4,9 +4,7 @@ use std::{fmt, sync::Arc};
 
 use rand::{TryRng, rngs::SysRng};
 
-use crate::{
-    Budget, Error, PriorityScheme, Result, io::CAN_COMPRESS, memory::Cache, memory::cap_memory,
-};
+use crate::{Budget, Error, PriorityScheme, Result, io::CAN_COMPRESS, memory::cap_memory};
 
 const MIN_MEMORY: usize = 256 << 10;
 /// Offsets within a buffer are 32 bits wide.
@@ -163,9 +161,8 @@ impl Options {
         (self.memory / 8).min(MAX_RECORD)
     }
 
-    /// The cache of its budget.
-    pub(crate) fn cache(&self) -> Arc<Cache> {
-        self.budget.clone().unwrap_or_else(|| Budget::new(self.memory)).0
+    pub(crate) fn shared_or_own_budget(&self) -> Budget {
+        self.budget.clone().unwrap_or_else(|| Budget::new(self.memory))
     }
 
     pub(crate) fn thread_count(&self) -> usize {

@@ -4,7 +4,7 @@
 //! rbt_io::conformance::check(rbt_core::MemoryBackend::new()).expect("the backend conforms");
 //! ```
 
-use std::io;
+use std::{io, thread::ScopedJoinHandle};
 
 use rand::{Rng as _, RngExt, SeedableRng, rngs::Xoshiro256PlusPlus, seq::SliceRandom};
 use rbt_core::{Batch, Direction, IoBackend, Progress};
@@ -20,7 +20,7 @@ type Check<B> = fn(&mut Subject<B>) -> io::Result<()>;
 pub fn check<B: IoBackend>(backend: B) -> io::Result<()> {
     let mut subject =
         Subject { backend, model: Vec::new(), rng: Xoshiro256PlusPlus::seed_from_u64(1) };
-    let checks: [(&str, Check<B>); 10] = [
+    let checks: [(&str, Check<B>); 11] = [
         ("a new backend is empty and writable", Subject::starts_empty),
         ("unaligned writes read back, and gaps are zeros", Subject::scattered_writes),
         ("a read past the end is UnexpectedEof", Subject::reads_past_the_end),
@@ -30,6 +30,7 @@ pub fn check<B: IoBackend>(backend: B) -> io::Result<()> {
         ("discard leaves other bytes alone", Subject::discarding),
         ("reserve grows with zeros, and changes no bytes", Subject::reserving),
         ("a shared reader sees every write that has returned", Subject::shared_reads),
+        ("duplicates work beside one another", Subject::duplicates),
         ("sync changes no bytes", |subject| subject.backend.sync()),
     ];
     checks.into_iter().try_for_each(|(rule, check)| {
@@ -46,6 +47,32 @@ struct Subject<B> {
 
 fn require(condition: bool, otherwise: &str) -> io::Result<()> {
     if condition { Ok(()) } else { Err(io::Error::other(otherwise)) }
+}
+
+fn joined<T>(thread: ScopedJoinHandle<T>) -> T {
+    thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+}
+
+fn finish(backend: &mut dyn IoBackend, progress: Progress) -> (Batch, io::Result<()>) {
+    match progress {
+        Progress::Done(batch, result) => (batch, result),
+        Progress::InFlight(number) => backend.wait(number),
+    }
+}
+
+fn write_and_read(mut backend: Box<dyn IoBackend>, writes: Vec<(u64, Vec<u8>)>) -> io::Result<()> {
+    for (offset, bytes) in writes {
+        let [mut write, mut read] = [Direction::Write, Direction::Read].map(Batch::new);
+        write.add(offset, bytes.len()).copy_from_slice(&bytes);
+        read.add(offset, bytes.len());
+        for batch in [write, read] {
+            let progress = backend.submit(batch);
+            let (mut batch, result) = finish(&mut backend, progress);
+            result?;
+            require(batch.transfers().all(|(_, buffer)| *buffer == bytes), "a buffer is wrong")?;
+        }
+    }
+    backend.sync()
 }
 
 impl<B: IoBackend> Subject<B> {
@@ -65,13 +92,6 @@ impl<B: IoBackend> Subject<B> {
         self.model.resize(self.model.len().max(offset + len), 0);
         self.rng.fill_bytes(&mut self.model[offset..][..len]);
         self.model[offset..][..len].to_vec()
-    }
-
-    fn finish(&mut self, progress: Progress) -> (Batch, io::Result<()>) {
-        match progress {
-            Progress::Done(batch, result) => (batch, result),
-            Progress::InFlight(number) => self.backend.wait(number),
-        }
     }
 
     fn starts_empty(&mut self) -> io::Result<()> {
@@ -98,7 +118,7 @@ impl<B: IoBackend> Subject<B> {
             let mut batch = Batch::new(Direction::Read);
             batch.add(offset as u64, BLOCK);
             let progress = self.backend.submit(batch);
-            let (mut batch, batched) = self.finish(progress);
+            let (mut batch, batched) = finish(&mut self.backend, progress);
             require(batch.transfers().count() == 1, "a failed batch was not handed back")?;
             for result in [alone, batched] {
                 let is_eof =
@@ -141,11 +161,27 @@ impl<B: IoBackend> Subject<B> {
             std::thread::scope(|scope| {
                 let reading = scope.spawn(|| reader.read_shared(offset as u64, &mut read));
                 self.backend.write_at(new as u64, &bytes)?;
-                reading.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+                joined(reading)
             })?;
             require(read == old, "other bytes came back than were written")?;
         }
         Ok(())
+    }
+
+    fn duplicates(&mut self) -> io::Result<()> {
+        let unit = self.backend.alignment().max(BLOCK);
+        let mut shares = Vec::new();
+        for thread in 0..4 {
+            let Some(duplicate) = self.backend.duplicate() else { return Ok(()) };
+            let offsets = (0..100).map(|step| (4 * step + thread) * unit);
+            let writes: Vec<_> = offsets.map(|at| (at as u64, self.invent(at, unit))).collect();
+            shares.push((duplicate, writes));
+        }
+        std::thread::scope(|scope| {
+            let start = |(duplicate, writes)| scope.spawn(|| write_and_read(duplicate, writes));
+            let threads: Vec<_> = shares.into_iter().map(start).collect();
+            threads.into_iter().try_for_each(joined)
+        })
     }
 
     fn batches(&mut self) -> io::Result<()> {
@@ -167,7 +203,7 @@ impl<B: IoBackend> Subject<B> {
             }
             flights.shuffle(&mut self.rng);
             for progress in flights {
-                let (mut batch, result) = self.finish(progress);
+                let (mut batch, result) = finish(&mut self.backend, progress);
                 result?;
                 let is_right = |(offset, bytes): &(u64, &mut [u8])| {
                     **bytes == self.model[*offset as usize..][..BLOCK]
@@ -185,7 +221,7 @@ impl<B: IoBackend> Subject<B> {
             batch.add(offset as u64, BLOCK).copy_from_slice(&self.invent(offset, BLOCK));
         }
         let progress = self.backend.submit(batch);
-        self.finish(progress).1?;
+        finish(&mut self.backend, progress).1?;
         self.backend.set_size(far as u64)?;
         self.compare_range(near, BLOCK)?;
         self.model.truncate(size);

@@ -189,6 +189,10 @@ impl IoBackend for FileBackend {
         cfg!(unix).then(|| Arc::new(self.twin()) as _)
     }
 
+    fn duplicate(&mut self) -> Option<Box<dyn IoBackend>> {
+        cfg!(unix).then(|| Box::new(self.twin()) as _)
+    }
+
     fn after_fork(&mut self) -> io::Result<()> {
         self.file.lock_again(self.is_read_only)
     }

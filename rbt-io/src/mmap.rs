@@ -69,7 +69,7 @@ impl MmapBackend {
             if size > view.map.len() as u64 {
                 view.map = map(&self.file.file, size)?;
             }
-            view.size = size;
+            view.size = view.size.max(size);
         }
         Ok(())
     }
@@ -175,6 +175,10 @@ impl IoBackend for MmapBackend {
 
     fn shared_reader(&mut self) -> Option<Arc<dyn ReadAt>> {
         Some(self.shared.clone())
+    }
+
+    fn duplicate(&mut self) -> Option<Box<dyn IoBackend>> {
+        Some(Box::new(Self { shared: self.shared.clone(), file: self.file.twin() }))
     }
 
     fn after_fork(&mut self) -> io::Result<()> {

@@ -64,17 +64,18 @@ impl Crate {
         let unlisted =
             self.modules.iter().filter(|one| child(one).is_some() && rank(one).is_none());
         let backward = self.uses.iter().filter_map(|(module, used)| {
-            let used = self.origin(used);
+            let used = self.meanings(used).find(|&name| rank(name).is_some())?;
             (rank(module)? < rank(used)?)
                 .then(|| format!("{} uses {}", module.join("::"), used.join("::")))
         });
         unlisted.map(|one| format!("{} is in no layer", one.join("::"))).chain(backward).collect()
     }
 
-    /// Follows re-exports.
-    fn origin<'a>(&'a self, name: &'a Name) -> &'a Name {
-        let imported = (1..=name.len()).find_map(|len| self.imports.get(&name[..len]));
-        imported.filter(|&imported| imported != name).map_or(name, |name| self.origin(name))
+    /// The name, and then what it stands for, through one `use` after another.
+    fn meanings<'a>(&'a self, name: &'a Name) -> impl Iterator<Item = &'a Name> {
+        let imported =
+            |name: &&Name| (1..=name.len()).find_map(|len| self.imports.get(&name[..len]));
+        std::iter::successors(Some(name), imported)
     }
 
     /// Notes a path as it is written in the module at hand.

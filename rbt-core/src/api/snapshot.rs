@@ -106,7 +106,7 @@ impl<K: Key, V: Codec> Snapshot<K, V> {
     #[inline(always)]
     fn enter(&self) -> Result<()> {
         let disk = &self.env.context.disk;
-        disk.enter().map(|()| disk.cache.note_reader())
+        disk.enter()
     }
 
     #[inline]

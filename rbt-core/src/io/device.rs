@@ -4,11 +4,12 @@ use std::{
     io,
     ops::Range,
     sync::{
-        Arc, Mutex, MutexGuard, Weak,
-        atomic::{AtomicBool, AtomicU64, Ordering::Relaxed},
+        Arc, Mutex, PoisonError, RwLock, Weak,
+        atomic::{AtomicU64, Ordering::Relaxed},
     },
 };
 
+use super::handles::Handles;
 use crate::{
     Batch, Direction, Error, Fault, IoBackend, Part, Progress, ReadAt, Result, Stats,
     base::{
@@ -37,14 +38,20 @@ struct Shared {
     tenure: Option<Tenure>,
     /// Before the backend, as it has to be dropped first.
     reader: Option<Arc<dyn ReadAt>>,
-    backend: Mutex<Box<dyn IoBackend>>,
+    handles: Handles,
+    /// A write that is not aligned rewrites its neighbours, so it has this alone. Others share it.
+    neighbours: RwLock<()>,
+    unit: u64,
+    /// The greatest length that the file is known to have had.
+    longest: AtomicU64,
     name: String,
     read: Counter,
     written: Counter,
     syncs: AtomicU64,
     /// The count of bytes written, as of the last sync or write-back.
     written_back: AtomicU64,
-    has_failed_to_sync: AtomicBool,
+    /// Syncs take turns at it, as the system reports a failure to only one.
+    has_failed_to_sync: Mutex<bool>,
 }
 
 /// Aligned so that counting does not slow down threads that only read the fields beside it.
@@ -74,28 +81,55 @@ impl Device {
                 tenure: if backend.is_read_only() { None } else { Tenure::new() },
                 reader: backend.shared_reader(),
                 name: backend.name().into(),
-                backend: Mutex::new(backend),
+                neighbours: RwLock::default(),
+                unit: backend.alignment() as u64,
+                longest: AtomicU64::new(0),
+                handles: Handles::new(backend),
                 read: Counter::default(),
                 written: Counter::default(),
                 syncs: AtomicU64::new(0),
                 written_back: AtomicU64::new(0),
-                has_failed_to_sync: AtomicBool::new(false),
+                has_failed_to_sync: Mutex::new(false),
             }),
         }
     }
 
-    fn backend(&self) -> MutexGuard<'_, Box<dyn IoBackend>> {
-        lock(&self.shared.backend)
+    fn call<T>(&self, call: impl FnOnce(&mut dyn IoBackend) -> T) -> T {
+        self.shared.handles.with(call)
     }
 
-    fn backend_to_change(&self) -> MutexGuard<'_, Box<dyn IoBackend>> {
-        let backend = self.backend();
-        self.shared.tenure.iter().for_each(Tenure::note_change);
-        backend
+    /// For a call that changes the file, within `extents` as far as its contents go.
+    fn change<T>(
+        &self,
+        extents: impl IntoIterator<Item = Range<u64>>,
+        call: impl FnOnce(&mut dyn IoBackend) -> T,
+    ) -> T {
+        let Shared { tenure, neighbours, unit, longest, .. } = &*self.shared;
+        let mut is_aligned = true;
+        for Range { start, end } in extents {
+            is_aligned &= (start | end).is_multiple_of(*unit);
+            longest.fetch_max(end, Relaxed);
+        }
+        tenure.iter().for_each(Tenure::note_change);
+        let _shared = is_aligned.then(|| neighbours.read().unwrap_or_else(PoisonError::into_inner));
+        let _alone =
+            (!is_aligned).then(|| neighbours.write().unwrap_or_else(PoisonError::into_inner));
+        self.call(call)
     }
 
-    fn backend_for(&self, batch: &Batch) -> MutexGuard<'_, Box<dyn IoBackend>> {
-        if batch.direction() == Direction::Read { self.backend() } else { self.backend_to_change() }
+    fn transfer<T>(&self, batch: Batch, call: impl FnOnce(&mut dyn IoBackend, Progress) -> T) -> T {
+        let (is_read, extents) =
+            (batch.direction() == Direction::Read, batch.extents().collect::<Vec<_>>());
+        let start = |backend: &mut dyn IoBackend| {
+            let counter = if is_read { &self.shared.read } else { &self.shared.written };
+            counter.add(batch.requests(), batch.bytes());
+            let progress = match batch.requests() {
+                0 => Progress::Done(batch, Ok(())),
+                _ => backend.submit(batch),
+            };
+            call(backend, progress)
+        };
+        if is_read { self.call(start) } else { self.change(extents, start) }
     }
 
     #[inline(always)]
@@ -111,13 +145,15 @@ impl Device {
 
     fn take_over(&self, was_idle: bool) -> Result<()> {
         let refused = |reason| Err(Error::Inherited { reason });
-        check_idle(was_idle && is_free(&self.shared.backend))?;
+        let Shared { handles, neighbours, has_failed_to_sync, .. } = &*self.shared;
+        let is_unused = handles.are_free() && neighbours.try_write().is_ok();
+        check_idle(was_idle && is_unused && is_free(has_failed_to_sync))?;
         match &self.shared.tenure {
             Some(tenure) => tenure.take_over()?,
             None if self.is_read_only => {}
             None => return refused("nothing tells who else writes through it"),
         }
-        match self.backend().after_fork() {
+        match self.call(|backend| backend.after_fork()) {
             Err(error) if error.kind() == io::ErrorKind::WouldBlock => {
                 refused("another handle has its file")
             }
@@ -136,21 +172,29 @@ impl Device {
     }
 
     pub fn size(&self) -> Result<u64> {
-        self.backend().size().map_err(|error| Error::io("get the file's size", error))
+        let size = self.call(|backend| backend.size());
+        let size = size.map_err(|error| Error::io("get the file's size", error))?;
+        self.shared.longest.fetch_max(size, Relaxed);
+        Ok(size)
+    }
+
+    /// Whether the file is that long, or has been. For bytes that exist it asks no backend.
+    pub fn has_reached(&self, size: u64) -> Result<bool> {
+        Ok(size <= self.shared.longest.load(Relaxed) || size <= self.size()?)
     }
 
     pub fn set_size(&self, size: u64) -> Result<()> {
-        self.backend_to_change().set_size(size).map_err(|error| Error::io("resize the file", error))
+        let resized = self.change([], |backend| backend.set_size(size));
+        resized.map_err(|error| Error::io("resize the file", error))
     }
 
     pub fn discard(&self, offset: u64, len: u64) -> Result<()> {
-        self.backend_to_change()
-            .discard(offset, len)
-            .map_err(|error| Error::io("release space", error))
+        let discarded = self.change([], |backend| backend.discard(offset, len));
+        discarded.map_err(|error| Error::io("release space", error))
     }
 
-    pub fn reserve(&self, bytes: Range<u64>) -> Result<()> {
-        let reserved = self.backend_to_change().reserve(bytes.start, bytes.end - bytes.start);
+    pub fn reserve(&self, Range { start, end }: Range<u64>) -> Result<()> {
+        let reserved = self.change([], |backend| backend.reserve(start, end - start));
         reserved.map_err(|error| Error::io("grow the file", error))
     }
 
@@ -159,10 +203,10 @@ impl Device {
     pub fn sync(&self) -> Result<()> {
         self.shared.syncs.fetch_add(1, Relaxed);
         self.shared.written_back.store(self.shared.written.bytes.load(Relaxed), Relaxed);
-        let (mut backend, has_failed) = (self.backend(), &self.shared.has_failed_to_sync);
-        let synced = match has_failed.load(Relaxed) {
+        let mut has_failed = lock(&self.shared.has_failed_to_sync);
+        let synced = match *has_failed {
             true => Err(io::Error::other("an earlier sync has failed")),
-            false => backend.sync().inspect_err(|_| has_failed.store(true, Relaxed)),
+            false => self.call(|backend| backend.sync()).inspect_err(|_| *has_failed = true),
         };
         synced.map_err(|error| Error::io("sync", error))
     }
@@ -171,14 +215,16 @@ impl Device {
         self.shared.read.add(1, buffer.len());
         let result = match &self.shared.reader {
             Some(reader) => reader.read_shared(offset, buffer),
-            None => self.backend().read_at(offset, buffer),
+            None => self.call(|backend| backend.read_at(offset, buffer)),
         };
         result.map_err(|error| read_error(offset, error))
     }
 
     pub fn write_at(&self, offset: u64, bytes: &[u8]) -> Result<()> {
         self.shared.written.add(1, bytes.len());
-        self.backend_to_change().write_at(offset, bytes).map_err(|error| Error::io("write", error))
+        let extent = offset..offset + bytes.len() as u64;
+        let written = self.change([extent], |backend| backend.write_at(offset, bytes));
+        written.map_err(|error| Error::io("write", error))
     }
 
     /// Comes after writes that will be synced.
@@ -193,29 +239,16 @@ impl Device {
 
     /// Only reads, and the writes of a file that is never synced, may be left in flight.
     pub fn submit(&self, batch: Batch) -> Progress {
-        self.submit_to(&mut **self.backend_for(&batch), batch)
-    }
-
-    fn submit_to(&self, backend: &mut dyn IoBackend, batch: Batch) -> Progress {
-        if batch.requests() == 0 {
-            return Progress::Done(batch, Ok(()));
-        }
-        let counter = match batch.direction() {
-            Direction::Read => &self.shared.read,
-            Direction::Write => &self.shared.written,
-        };
-        counter.add(batch.requests(), batch.bytes());
-        backend.submit(batch)
+        self.transfer(batch, |_, progress| progress)
     }
 
     pub fn finish(&self, progress: Progress) -> (Batch, Result<()>) {
-        outcome(progress, |number| self.backend().wait(number))
+        outcome(progress, |number| self.call(|backend| backend.wait(number)))
     }
 
-    /// Submits and waits under one lock, so that no sync comes between.
+    /// Submits and waits in one call, so that a backend without duplicates gets no sync between.
     pub fn run(&self, batch: Batch) -> (Batch, Result<()>) {
-        let mut backend = self.backend_for(&batch);
-        outcome(self.submit_to(&mut **backend, batch), |number| backend.wait(number))
+        self.transfer(batch, |backend, progress| outcome(progress, |number| backend.wait(number)))
     }
 
     pub fn stats(&self) -> Stats {
@@ -250,7 +283,9 @@ impl ReadAhead {
 
     fn wait(&mut self) -> Option<(Batch, Result<()>)> {
         let device = self.device.upgrade().filter(|device| device.home.is_here())?;
-        Some(outcome(self.progress.take()?, |number| lock(&device.backend).wait(number)))
+        Some(outcome(self.progress.take()?, |number| {
+            device.handles.with(|backend| backend.wait(number))
+        }))
     }
 }
 

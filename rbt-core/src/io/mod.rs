@@ -6,10 +6,10 @@ mod blocks;
 mod compression;
 mod device;
 mod disk;
+mod handles;
 mod space;
 mod span;
 
-pub(crate) use backend::IoBuffer;
 pub use backend::{Batch, Direction, IoBackend, MemoryBackend, Progress, ReadAt};
 pub(crate) use blocks::{Blocks, next_set, ranges_of};
 pub(crate) use compression::{

@@ -1,7 +1,7 @@
 //! Which blocks may be written. A block is free unless it is
 //!
 //! - *live*: the present version of some tree refers to it;
-//! - *lent*: a job, a queue of answers or the log has it;
+//! - *lent*: a job, a queue of answers or the log has it. A scratch file has only such blocks;
 //! - *pinned*: it was live in a version that somebody still holds.
 //!
 //! A pin is a shared reference to the live set as it was. Dropping it takes no lock, and its
@@ -52,11 +52,11 @@ impl Taken<'_> {
     }
 }
 
-impl Space {
-    pub fn new(live: Blocks) -> Self {
-        let (lent, pins, discarded) = Default::default();
+impl Default for Space {
+    fn default() -> Self {
+        let (live, lent, pins, discarded) = Default::default();
         Self {
-            live: live.into(),
+            live,
             lent,
             pins,
             discarded,
@@ -66,6 +66,12 @@ impl Space {
             freed: 0,
             saved: 0,
         }
+    }
+}
+
+impl Space {
+    pub fn lent(&self) -> &Blocks {
+        &self.lent
     }
 
     pub fn pin(&self) -> Pin {
@@ -115,7 +121,7 @@ impl Space {
 
     /// Lends `count` free blocks in a row.
     pub fn allocate(&mut self, count: u64) -> Range<u64> {
-        if self.traffic_since_rewind > self.live.count() / 64 {
+        if self.traffic_since_rewind > self.live_count().max(self.lent_count()) / 64 {
             self.rewind();
         }
         let (class, taken) = (count.max(1).ilog2() as usize, self.taken());
@@ -225,7 +231,7 @@ mod tests {
     #[test]
     fn never_hands_out_live_lent_or_pinned_blocks_and_reuses_the_rest() {
         let mut rng = SmallRng::seed_from_u64(1);
-        let mut space = Space::new(Blocks::default());
+        let mut space = Space::default();
         let (mut live, mut lent) = (Vec::<Range<u64>>::new(), Vec::new());
         let mut pins: Vec<(Pin, Vec<Range<u64>>)> = Vec::new();
         for step in 0..20_000 {

@@ -173,7 +173,7 @@ mod tests {
     use rand::{RngExt, SeedableRng, rngs::SmallRng};
 
     use super::*;
-    use crate::{io::IoBuffer, keys::Field};
+    use crate::{keys::Field, memory::Buffer};
 
     #[test]
     fn matches_a_stable_sort_for_every_layout_and_spread_of_keys() {
@@ -196,9 +196,10 @@ mod tests {
             let expected: Vec<u8> =
                 expected.iter().flat_map(|record| record.bytes).copied().collect();
 
-            let mut input = IoBuffer::new(data.len() + 16 + count as usize * overhead(layout), 16);
+            let mut input =
+                Buffer::on_the_heap(data.len() + 16 + count as usize * overhead(layout), 16);
             input[..data.len()].copy_from_slice(&data);
-            let mut output = IoBuffer::new(input.len(), 16);
+            let mut output = Buffer::on_the_heap(input.len(), 16);
             sort_records(layout, &mut input, data.len(), count as usize, &mut output);
             assert!(output[..data.len()] == expected, "round {round}");
         }

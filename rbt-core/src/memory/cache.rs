@@ -14,11 +14,8 @@ use std::{
     },
 };
 
-use super::Chunk;
-use crate::{
-    base::process::PerProcess,
-    memory::{Footprints, Ledger, Owner, release_free_pages},
-};
+use super::{Chunk, Ledger};
+use crate::base::process::PerProcess;
 
 /// The map's slot, the queue's, the shared header and the allocator's.
 const ENTRY_OVERHEAD: usize = 208;
@@ -55,7 +52,6 @@ pub(crate) type CacheKey = (u64, u64);
 pub(crate) struct Cache {
     pub ledger: Arc<Ledger>,
     memory: [AtomicUsize; CLASSES],
-    footprints: Footprints,
     shards: [Shard; SHARDS],
     /// The shard that gave way last.
     hand: AtomicUsize,
@@ -80,7 +76,6 @@ struct Entry {
     item: Arc<dyn Any + Send + Sync>,
     cost: u32,
     is_referenced: bool,
-    owner: Owner,
 }
 
 #[derive(Default)]
@@ -125,19 +120,9 @@ impl Ring {
 
 impl Cache {
     pub fn new(ledger: Arc<Ledger>) -> Self {
-        let (memory, footprints, shards, hand, refused_filters, sweeps, missed, last_serial) =
+        let (memory, shards, hand, refused_filters, sweeps, missed, last_serial) =
             Default::default();
-        Self {
-            ledger,
-            memory,
-            footprints,
-            shards,
-            hand,
-            refused_filters,
-            sweeps,
-            missed,
-            last_serial,
-        }
+        Self { ledger, memory, shards, hand, refused_filters, sweeps, missed, last_serial }
     }
 
     /// A number for keys, never 0 and never the same. Keys decide what gives way, and reads decide
@@ -173,6 +158,13 @@ impl Cache {
         [Class::Filter, Class::UpperFilter].into_iter().for_each(|class| self.remove(class, key));
     }
 
+    /// Takes a copy of `bytes`, in the pool's pages. See [`Chunk`] for `serial`.
+    pub fn insert_bytes(&self, class: Class, key: CacheKey, bytes: &[u8], serial: u64) {
+        let mut copy = self.ledger.pool.take(bytes.len(), 1);
+        copy.copy_from_slice(bytes);
+        self.insert(class, key, Chunk::numbered(copy, serial), bytes.len());
+    }
+
     pub fn insert(
         &self,
         class: Class,
@@ -185,14 +177,12 @@ impl Cache {
             return self.remove(class, key);
         }
         self.memory[class as usize].fetch_add(cost, Relaxed);
-        self.ledger.note_read(cost);
         self.trim();
-        let owner = self.footprints.add(cost);
         let mut shard = self.shard(key);
         let ring = &mut shard[class as usize];
         ring.tidy();
         ring.queue.push_back(key);
-        let entry = Entry { item, cost: cost as u32, is_referenced: false, owner };
+        let entry = Entry { item, cost: cost as u32, is_referenced: false };
         self.account_for_loss(class, ring.entries.insert(key, entry));
     }
 
@@ -212,21 +202,9 @@ impl Cache {
         }
     }
 
-    /// Comes before each read through a snapshot. What one thread has filled alone goes whole: the
-    /// holes between a half that stayed could be neither used by the others nor given back.
-    #[inline]
-    pub fn note_reader(&self) {
-        if self.ledger.meets_another_reader() {
-            for class in [Class::Block, Class::Filter, Class::Index, Class::UpperFilter] {
-                self.retain(class, |_| false);
-            }
-        }
-    }
-
     fn account_for_loss(&self, class: Class, entry: Option<Entry>) {
         if let Some(entry) = entry {
             self.memory[class as usize].fetch_sub(entry.cost as usize, Relaxed);
-            self.footprints.remove(entry.owner, entry.cost as usize);
         }
     }
 
@@ -234,30 +212,9 @@ impl Cache {
         self.memory[class as usize..].iter().map(|memory| memory.load(Relaxed)).sum()
     }
 
-    /// Comes before a key or a value of `len` bytes is copied. Returns whether that takes more room.
-    #[inline]
-    pub fn make_room_for(&self, len: usize) -> bool {
-        let has_grown = self.ledger.allow_for(len);
-        if has_grown {
-            self.trim();
-        }
-        // The allocator seldom finds that what it has kept fits so long a record.
-        if has_grown || len > self.ledger.limit() / 32 {
-            release_free_pages();
-        }
-        has_grown
-    }
-
-    /// Drops entries until the cache is within what the budget leaves it.
-    pub fn trim(&self) {
-        self.ledger.release_what_was_freed();
-        let (has_shrunk, room) = (self.ledger.plan_anew(), self.ledger.left_for_cache());
-        // Scattered blocks would leave holes in the heap that are too small for what needs the room.
-        if has_shrunk && self.memory_from(Class::Block) > room && self.room_for_blocks() > room / 8
-        {
-            self.ledger.note_freed(self.memory[Class::Block as usize].load(Relaxed));
-            self.retain(Class::Block, |_| false);
-        }
+    /// Drops entries, and then idle pages, until they are within what the budget leaves.
+    pub(super) fn trim(&self) {
+        let room = || self.ledger.left_for_cache();
         let kept = [
             (Class::Block, self.kept_for_blocks()),
             (Class::Filter, 0),
@@ -269,7 +226,7 @@ impl Cache {
             let mut empty_shards = 0;
             while empty_shards < SHARDS
                 && self.memory[class as usize].load(Relaxed) > kept
-                && self.memory_from(Class::Block) > room
+                && self.memory_from(Class::Block) > room()
             {
                 let mut shard =
                     self.shards[self.hand.fetch_add(1, Relaxed) % SHARDS].lock_inherited();
@@ -280,7 +237,7 @@ impl Cache {
                 self.account_for_loss(class, evicted);
             }
         }
-        self.footprints.keep_within(&self.ledger);
+        self.ledger.pool.keep_idle(room().saturating_sub(self.memory_from(Class::Block)));
     }
 
     /// Some blocks are kept whatever else there is: neighbouring lookups share them.

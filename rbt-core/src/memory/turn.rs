@@ -1,50 +1,70 @@
-//! Work on a long record takes several copies of it. Threads that share a budget take turns at that.
+//! Work that needs much memory for a while: merging runs, or moving a long record. However many
+//! threads have such work, each waits until its own fits.
 
-use std::sync::{Condvar, Mutex, PoisonError};
+use std::{
+    cell::Cell,
+    sync::{Arc, Condvar, Mutex, PoisonError},
+};
 
-use super::{Budget, Charge};
+use super::{Ledger, SMALLEST_WORK_AREA};
 use crate::base::sync::lock;
 
-/// Turns run together while they come to one part in this many of the budget.
-const SHARE_OF_TURNS: usize = 8;
+thread_local! {
+    /// A user's function may call back in. It must not then wait for its own thread.
+    static OWN_TURNS: Cell<usize> = const { Cell::new(0) };
+}
 
 #[derive(Default)]
 pub(super) struct Turns {
-    bytes: Mutex<usize>,
+    state: Mutex<State>,
     ended: Condvar,
 }
 
-/// It lasts until it is dropped. A thread that has one must not wait for another.
-pub(crate) struct Turn(Charge);
+#[derive(Default)]
+struct State {
+    bytes: usize,
+    waiters: usize,
+}
 
-impl Budget {
-    /// Waits until `bytes` more can be used. With `relieves`, others first give up memory for them.
-    pub(crate) fn take_turn(&self, bytes: usize, relieves: bool) -> Turn {
-        let ledger = self.ledger();
-        let charge = ledger.charge(bytes);
-        if relieves {
-            ledger.relieve();
+/// It lasts until it is dropped, on the same thread. That must wait for no other work meanwhile.
+pub(crate) struct Turn {
+    ledger: Arc<Ledger>,
+    bytes: usize,
+}
+
+impl Ledger {
+    /// How many turns of `bytes` run together. One always does.
+    pub fn turns_at_once(limit: usize, bytes: usize) -> usize {
+        room_for_turns(limit) / bytes.max(SMALLEST_WORK_AREA)
+    }
+
+    pub fn take_turn(self: &Arc<Self>, bytes: usize) -> Turn {
+        let (turns, bytes) = (self.turns.get(), bytes.max(SMALLEST_WORK_AREA));
+        let (mut state, is_first) =
+            (lock(&turns.state), OWN_TURNS.replace(OWN_TURNS.get() + 1) == 0);
+        while is_first && state.bytes > 0 && state.bytes + bytes > room_for_turns(self.limit) {
+            state.waiters += 1;
+            state = turns.ended.wait(state).unwrap_or_else(PoisonError::into_inner);
+            state.waiters -= 1;
         }
-        self.0.trim();
-        let must_wait =
-            |taken: &mut usize| *taken > 0 && *taken + bytes > ledger.limit / SHARE_OF_TURNS;
-        let turns = ledger.turns.get();
-        let taken = turns.ended.wait_while(lock(&turns.bytes), must_wait);
-        *taken.unwrap_or_else(PoisonError::into_inner) += bytes;
-        Turn(charge)
+        state.bytes += bytes;
+        Turn { ledger: self.clone(), bytes }
     }
 }
 
-impl Turn {
-    pub fn bytes(&self) -> usize {
-        self.0.bytes
-    }
+/// Two always fit, so that a caller need not wait for its own job on another thread.
+fn room_for_turns(limit: usize) -> usize {
+    (limit / 4).max(2 * SMALLEST_WORK_AREA)
 }
 
 impl Drop for Turn {
     fn drop(&mut self) {
-        let turns = self.0.ledger.turns.get();
-        *lock(&turns.bytes) -= self.0.bytes;
-        turns.ended.notify_all();
+        OWN_TURNS.set(OWN_TURNS.get().saturating_sub(1));
+        let turns = self.ledger.turns.get();
+        let mut state = lock(&turns.state);
+        state.bytes = state.bytes.saturating_sub(self.bytes);
+        if state.waiters > 0 {
+            turns.ended.notify_all();
+        }
     }
 }

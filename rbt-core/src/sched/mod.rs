@@ -31,9 +31,6 @@ pub enum JobKind {
     Long,
     /// Keeps a dictionary in shape. A waiting thread takes none but its own.
     Upkeep,
-    /// As `Upkeep`, for a job that allocates much. It always gets the same thread, as memory that
-    /// one thread frees is of no use to the others under most allocators.
-    HeavyUpkeep,
 }
 
 /// One user's share of the pool.

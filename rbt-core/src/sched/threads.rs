@@ -1,8 +1,7 @@
 //! The jobs that wait, and the threads that take them. A thread starts with the first job that finds
 //! none free, and ends when it has been idle for a while.
 //!
-//! Work always goes to the free thread with the lowest number. Allocators keep memory for each
-//! thread, so it should stay with as few as it can.
+//! Work always goes to the free thread with the lowest number, so that the others can end.
 
 use std::{
     collections::VecDeque,
@@ -70,9 +69,9 @@ impl JobId {
 
     fn suits(&self, seat: usize, other_cores: usize) -> bool {
         let Share { helpers, busy, .. } = &*self.share;
-        let seats =
-            || if self.kind == JobKind::HeavyUpkeep { 1 } else { *helpers.max(&other_cores) };
-        busy.get().load(Relaxed) < *helpers && seat < seats() && self.is_in_turn()
+        busy.get().load(Relaxed) < *helpers
+            && seat < *helpers.max(&other_cores)
+            && self.is_in_turn()
     }
 
     /// Sleeps until some job of the same user has ended.

@@ -5,11 +5,9 @@ use std::cmp::Ordering;
 use super::{RawQueue, fetch::Fetch};
 use crate::{
     Fault, Part, Result,
-    io::IoBuffer,
-    scratch::{
-        file::{ScratchFile, Space},
-        nodes::Cut,
-    },
+    io::Blocks,
+    memory::Buffer,
+    scratch::{file::ScratchFile, nodes::Cut},
 };
 
 impl RawQueue {
@@ -18,9 +16,9 @@ impl RawQueue {
         if !self.has_met_error {
             self.tree.check_shape(self.widest)?;
         }
-        let mut space = Space::new();
+        let mut space = Blocks::default();
         self.tree.claim_space(&mut space, u64::MAX)?;
-        if !space.has_same_blocks(&self.tree.file.space) {
+        if space != *self.tree.file.space.lent() {
             return Err(Part::File.damaged(0, Fault::Space));
         }
         let Self { tree, front, layout, .. } = self;
@@ -39,7 +37,7 @@ impl RawQueue {
             };
             for run in buffer.iter() {
                 let (fetched, result) =
-                    Fetch::plan(file, std::iter::once(run), IoBuffer::default(), 0).finish();
+                    Fetch::plan(file, std::iter::once(run), Buffer::default(), 0).finish();
                 result?;
                 for record in layout.records(&fetched[..run.amount().bytes]) {
                     if !belongs(file, record.key)? {

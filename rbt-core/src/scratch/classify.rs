@@ -9,6 +9,7 @@ use crate::keys::{
     sort::{first_word, overhead},
     with_width,
 };
+use crate::memory::discard;
 
 /// The work area, kept between batches.
 #[derive(Default)]
@@ -23,16 +24,24 @@ pub(super) struct Classifier {
     grouped: Vec<u8>,
 }
 
+impl Drop for Classifier {
+    fn drop(&mut self) {
+        discard(&mut self.children);
+        discard(&mut self.lengths);
+        discard(&mut self.grouped);
+    }
+}
+
 impl Classifier {
-    /// With room for batches of `bytes`. A work area that grew would leave its old memory with the
-    /// allocator of whichever thread it was on.
+    /// With room for batches of `bytes`, so that it never grows.
     pub fn new(layout: Layout, bytes: usize, fan_out: usize) -> Self {
         let records = bytes / (layout.width().unwrap_or(1) + overhead(layout));
         Self {
             children: Vec::with_capacity(records),
             lengths: Vec::with_capacity(if overhead(layout) > 0 { records } else { 0 }),
             grouped: Vec::with_capacity(bytes + SHORT_COPY * fan_out),
-            ..Self::default()
+            amounts: Vec::new(),
+            ends: Vec::new(),
         }
     }
 

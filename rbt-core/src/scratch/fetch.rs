@@ -6,7 +6,8 @@ use std::ops::Range;
 use super::nodes::{Amount, Location, UnsortedRun};
 use crate::{
     Batch, Direction, Fault, Part, Progress, Result,
-    io::{Device, IoBuffer, Span},
+    io::{Device, Span},
+    memory::Buffer,
     scratch::file::{ScratchFile, unpack},
 };
 
@@ -37,12 +38,16 @@ impl Fetch {
     pub fn plan<'a>(
         file: &mut ScratchFile,
         runs: impl Iterator<Item = &'a UnsortedRun> + Clone,
-        mut buffer: IoBuffer,
+        mut buffer: Buffer,
         room: usize,
     ) -> Self {
         let block_size = file.block_size;
         let padded = |run: &UnsortedRun| run.amount().bytes.next_multiple_of(block_size);
-        buffer.ensure(room.max(runs.clone().map(padded).sum()), file.device.alignment);
+        buffer.ensure(
+            &file.memory,
+            room.max(runs.clone().map(padded).sum()),
+            file.device.alignment,
+        );
         let (mut pieces, mut reads, mut amount) = (Vec::new(), Vec::new(), Amount::default());
         let mut at = 0;
         for run in runs {
@@ -77,7 +82,7 @@ impl Fetch {
 
     /// Waits for the reads, checks them, and closes the gaps that kept them aligned. The records
     /// are then at the start of the buffer, which comes back either way.
-    pub fn finish(self) -> (IoBuffer, Result<()>) {
+    pub fn finish(self) -> (Buffer, Result<()>) {
         let (batch, result) = match self.transfer {
             Transfer::Planned(batch) => self.device.run(batch),
             Transfer::Started(progress) => self.device.finish(progress),

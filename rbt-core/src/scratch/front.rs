@@ -5,11 +5,11 @@
 
 use super::heap::Heap;
 use crate::{
-    io::IoBuffer,
     keys::{
         Layout, Record, Splitter,
         order::{compare, word},
     },
+    memory::Buffer,
 };
 
 /// A push is inserted into the stretch if it belongs among this many first records.
@@ -17,7 +17,7 @@ const NEAR: usize = 12;
 
 #[derive(Default)]
 pub(super) struct QueueFront {
-    pub stretch: IoBuffer,
+    pub stretch: Buffer,
     /// The part of the stretch that has not been popped.
     pub rest: std::ops::Range<usize>,
     pub heap: Heap,

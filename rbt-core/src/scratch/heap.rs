@@ -3,7 +3,10 @@
 use std::hint::select_unpredictable;
 
 use super::nodes::Amount;
-use crate::keys::{Layout, Record, order::word, radix};
+use crate::{
+    keys::{Layout, Record, order::word, radix},
+    memory::{discard, shrink},
+};
 
 /// The key's word above the record's place in the arena. Places ascend with time, so comparing
 /// slots puts equal keys in order of arrival.
@@ -31,6 +34,13 @@ fn is_before(layout: Layout, arena: &[u8], a: Slot, b: Slot) -> bool {
     }
     let key = |slot| record(layout, arena, slot).map(|record| record.key);
     (key(a), a) < (key(b), b)
+}
+
+impl Drop for Heap {
+    fn drop(&mut self) {
+        discard(&mut self.slots);
+        discard(&mut self.arena);
+    }
 }
 
 impl Heap {
@@ -117,7 +127,7 @@ impl Heap {
 
     /// Drops the bytes of popped records, and returns the others in order. Sorted slots are a heap.
     pub fn compact(&mut self, layout: Layout) -> &[u8] {
-        let old = std::mem::take(&mut self.arena);
+        let mut old = std::mem::take(&mut self.arena);
         let mut spare = vec![0; self.slots.len()];
         radix::sort(&mut self.slots, &mut spare, false, |&slot| (slot >> 64) as u64);
         for ties in self.slots.chunk_by_mut(|a, b| a >> 64 == b >> 64).filter(|ties| ties.len() > 1)
@@ -133,25 +143,23 @@ impl Heap {
             *slot = *slot >> 64 << 64 | self.arena.len() as Slot;
             self.arena.extend_from_slice(bytes);
         }
+        discard(&mut old);
         &self.arena
     }
 
-    /// Returns whether it had more than `room` bytes to spare.
-    pub fn drop_room_beyond(&mut self, room: usize) -> bool {
+    pub fn drop_room_beyond(&mut self, room: usize) {
         if self.is_empty() {
             self.arena.clear();
         }
-        let has_more = self.arena.capacity() - self.arena.len() > room;
-        if has_more {
-            self.arena.shrink_to_fit();
+        if self.arena.capacity() - self.arena.len() > room {
+            shrink(&mut self.arena);
         }
-        has_more
     }
 
     pub fn shrink(&mut self, layout: Layout) {
         self.compact(layout);
-        self.arena.shrink_to_fit();
-        self.slots.shrink_to_fit();
+        shrink(&mut self.arena);
+        shrink(&mut self.slots);
     }
 
     /// Keeps only the first records of a heap that has just been compacted.

@@ -8,6 +8,7 @@ use std::{collections::VecDeque, mem};
 use super::{RawQueue, distinct::Sighting, nodes::Amount, router::Router};
 use crate::{
     Result,
+    memory::discard,
     sched::{JobKind, Promise},
     scratch::nodes::{Cuts, NodeId, ROOT},
 };
@@ -24,6 +25,12 @@ pub(super) struct QueueInbox {
     has_filled_a_child: bool,
     /// How many batches in a row have each gone to one child.
     undivided_batches: usize,
+}
+
+impl Drop for QueueInbox {
+    fn drop(&mut self) {
+        discard(&mut self.bytes);
+    }
 }
 
 impl QueueInbox {
@@ -108,7 +115,7 @@ impl RawQueue {
             if is_long || cuts.heads().is_empty() && combiner.is_none() { 0 } else { amount.bytes };
         if combiner.is_some() {
             let room = amount.bytes.max(self.plan.batch_room());
-            router.buffer.ensure(room, self.tree.file.device.alignment);
+            router.buffer.ensure(&self.tree.file.memory, room, self.tree.file.device.alignment);
         }
         mem::swap(&mut router.pushed, &mut self.inbox.bytes);
         self.inbox.bytes.reserve_exact(self.plan.batch_room());

@@ -5,36 +5,43 @@ use std::sync::{Arc, Mutex};
 use super::{
     combiner::{Combiner, fold_sorted},
     fetch::Fetch,
+    file::ScratchFile,
     nodes::Amount,
 };
 use crate::{
     Result,
     base::sync::lock,
-    io::IoBuffer,
     keys::{Layout, order::compare, sort::sort_records},
+    memory::{Buffer, Pool},
 };
 
 /// Idle buffers of a leaf's size. A sort takes its second only when it runs, so that a queued one
 /// holds no more than a finished one.
-#[derive(Clone, Default)]
-pub(super) struct Spares(Arc<Mutex<Vec<IoBuffer>>>);
+#[derive(Clone)]
+pub(super) struct Spares {
+    idle: Arc<Mutex<Vec<Buffer>>>,
+    memory: Arc<Pool>,
+    alignment: usize,
+}
 
 impl Spares {
-    pub fn take(&self, len: usize, alignment: usize) -> IoBuffer {
-        let idle = lock(&self.0).pop();
-        let mut buffer = idle.unwrap_or_default();
-        buffer.ensure(len, alignment);
+    pub fn new(file: &ScratchFile) -> Self {
+        Self { idle: Arc::default(), memory: file.memory.clone(), alignment: file.device.alignment }
+    }
+
+    pub fn take(&self, len: usize) -> Buffer {
+        let mut buffer = lock(&self.idle).pop().unwrap_or_default();
+        buffer.ensure(&self.memory, len, self.alignment);
         buffer
     }
 
-    /// Returns the bytes that they had.
-    pub fn drop_longer_than(&self, len: usize) -> usize {
-        lock(&self.0).extract_if(.., |buffer| buffer.len() > len).map(|buffer| buffer.len()).sum()
+    pub fn drop_longer_than(&self, len: usize) {
+        lock(&self.idle).retain(|buffer| buffer.len() <= len);
     }
 
-    pub fn give_back(&self, buffer: IoBuffer) {
+    pub fn give_back(&self, buffer: Buffer) {
         if !buffer.is_empty() {
-            lock(&self.0).push(buffer);
+            lock(&self.idle).push(buffer);
         }
     }
 }
@@ -45,23 +52,22 @@ pub(super) struct SortJob {
     pub combiner: Option<Combiner>,
     pub spares: Spares,
     pub room: usize,
-    pub alignment: usize,
 }
 
 /// Records in order, at the start of a buffer.
 pub(super) struct Sorted {
-    pub buffer: IoBuffer,
+    pub buffer: Buffer,
     /// Less than was fetched, if equal keys have been combined.
     pub amount: Amount,
 }
 
 impl SortJob {
     pub fn run(self) -> Result<Sorted> {
-        let Self { layout, fetch, combiner, spares, room, alignment } = self;
+        let Self { layout, fetch, combiner, spares, room } = self;
         let amount = fetch.amount;
         let (mut input, result) = fetch.finish();
         let sorted = result.and_then(|()| {
-            let mut buffer = spares.take(room, alignment);
+            let mut buffer = spares.take(room);
             sort_records(layout, &mut input, amount.bytes, amount.records, &mut buffer);
             let amount = match combiner {
                 Some(mut combiner) => {

@@ -1,25 +1,20 @@
 //! Records that are longer than a run swell each buffer that they pass.
 
-use std::mem;
-
 use super::{RawQueue, front::Bound};
 use crate::{
     Budget,
-    io::IoBuffer,
-    memory::{Turn, release_free_pages},
+    memory::{Buffer, Grant, Turn, shrink},
     scratch::nodes::NodeId,
 };
 
 /// A queue holds a record in up to this many places at once: pages, routers and the sort's buffers.
 pub(super) const COPIES: usize = 4;
-/// With the caller's own, and one that the allocator keeps.
-const COPIES_IN_A_TURN: usize = COPIES + 2;
 
 /// How a queue under a shared budget gets the memory for them.
 pub(super) struct Sharing {
     pub budget: Budget,
     /// It ends with the call that has taken it.
-    pub turn: Option<Turn>,
+    pub turn: Option<(Turn, Grant)>,
     /// One that is giving up its memory asks nobody else to.
     pub is_shedding: bool,
 }
@@ -36,10 +31,14 @@ impl RawQueue {
     pub(super) fn make_way_for(&mut self, bytes: usize) {
         if let Some(Sharing { budget, turn, is_shedding }) = &mut self.sharing
             && self.plan.is_long(bytes)
-            && turn.as_ref().is_none_or(|turn| turn.bytes() < COPIES_IN_A_TURN * bytes)
+            && turn.as_ref().is_none_or(|(_, grant)| grant.bytes() < COPIES * bytes)
         {
             *turn = None;
-            *turn = Some(budget.take_turn(COPIES_IN_A_TURN * bytes, !*is_shedding));
+            let grant = budget.grant(COPIES * bytes);
+            if !*is_shedding {
+                budget.ledger().relieve();
+            }
+            *turn = Some((budget.ledger().take_turn(grant.bytes()), grant));
         }
     }
 
@@ -97,30 +96,22 @@ impl RawQueue {
         held_and_planned.iter().map(|(held, planned)| held.saturating_sub(*planned)).sum()
     }
 
-    /// Leaves a spent front without a bound, and under a cramped plan without its buffer.
+    /// Leaves a spent front without a bound.
     pub(super) fn forget_front(&mut self) {
         self.front.set_bound(Bound::Nothing);
-        if self.plan.is_cramped() {
-            self.front.rest = 0..0;
-            self.sorts.spares.give_back(mem::take(&mut self.front.stretch));
-        }
         self.drop_swollen_buffers();
     }
 
     /// Frees the buffers that a long record has swollen, or each would come to have its size.
     pub(super) fn drop_swollen_buffers(&mut self) {
         let UsualSizes { batch, leaf, heap } = self.usual_sizes();
-        let longest_spare = if self.plan.is_cramped() { 0 } else { leaf + self.plan.run };
-        let mut has_freed = self.sorts.spares.drop_longer_than(longest_spare) > batch;
+        self.sorts.spares.drop_longer_than(leaf + self.plan.run);
         if self.inbox.bytes.capacity() > batch + self.inbox.bytes.len() {
-            self.inbox.bytes.shrink_to(self.plan.batch_room());
-            has_freed = true;
+            shrink(&mut self.inbox.bytes);
         }
         if self.scratch.len() > batch {
-            (self.scratch, has_freed) = (IoBuffer::default(), true);
+            self.scratch = Buffer::default();
         }
-        if self.front.heap.drop_room_beyond(heap) || has_freed {
-            release_free_pages();
-        }
+        self.front.heap.drop_room_beyond(heap);
     }
 }

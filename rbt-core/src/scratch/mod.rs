@@ -41,11 +41,12 @@ use self::{
 pub use self::{records::Records, scratch::ScratchQueue};
 use crate::{
     Codec, EncodeAs, Error, IoBackend, Options, Result, Stats,
-    io::{Device, IoBuffer},
+    io::{Device, Space},
     keys::{Layout, Record, sort},
+    memory::Buffer,
     sched::Workers,
     scratch::{
-        file::{ScratchFile, Space},
+        file::ScratchFile,
         nodes::{NodeId, QueueNode, ROOT, Skeleton},
     },
 };
@@ -75,7 +76,7 @@ pub struct RawQueue {
     combining: Option<Combining>,
     sharing: Option<Sharing>,
     /// What samples and late records are read into.
-    scratch: IoBuffer,
+    scratch: Buffer,
     rng: SmallRng,
     /// Where the round of the nodes goes on, when pages are next short.
     last_spilled: NodeId,
@@ -105,16 +106,17 @@ impl RawQueue {
         if device.is_read_only {
             return Err(Error::ReadOnly);
         }
-        let busy = options.budget.as_ref().map(|budget| budget.ledger().busy_threads.clone());
-        let workers = Workers::new(options.thread_count(), busy.unwrap_or_default());
+        let ledger = options.shared_or_own_budget().ledger().clone();
+        let workers = Workers::new(options.thread_count(), ledger.busy_threads.clone());
         let plan = QueuePlan::new(options, workers.threads(), device.alignment);
-        let plan = if layout.width().is_some() { plan } else { plan.with_room_for_a_surprise() };
-        let file = ScratchFile::new(device, plan.sizes, workers, options.compress == Some(true));
+        let (memory, compresses) = (ledger.pool.clone(), options.compress == Some(true));
+        let file = ScratchFile::new(device, plan.sizes, (memory, workers), compresses);
         Ok(Self {
             layout,
             overhead: sort::overhead(layout),
             plan,
             longest_head: plan.longest_head(),
+            sorts: Sorts::new(&file),
             tree: Skeleton::new(file, plan.limits),
             len: 0,
             inbox: QueueInbox::default(),
@@ -122,10 +124,9 @@ impl RawQueue {
             front: QueueFront::default(),
             pace: Pace::new(&plan),
             idle_routers: Vec::new(),
-            sorts: Sorts::default(),
             combining: None,
             sharing: None,
-            scratch: IoBuffer::default(),
+            scratch: Buffer::default(),
             rng: SmallRng::seed_from_u64(options.seed_or_random()?),
             last_spilled: ROOT,
             filling_leaf: ROOT,
@@ -214,7 +215,7 @@ impl RawQueue {
             buffer.discard(file);
         }
         self.tree.file.abandon_writes();
-        self.tree.file.space = Space::new();
+        self.tree.file.space = Space::default();
         self.tree.replace_root(QueueNode::default());
         (self.front, self.inbox) = Default::default();
         (self.len, self.room, self.last_spilled, self.pace) = (0, 0, ROOT, Pace::new(&self.plan));

@@ -16,7 +16,6 @@ use super::{
 use crate::{
     Result,
     keys::{Record, Splitter, order::compare},
-    memory::release_free_pages,
     scratch::nodes::{Cut, Cuts, NodeId, QueueNode, ROOT},
 };
 
@@ -43,7 +42,7 @@ impl RawQueue {
 
     /// Moves the stretch up by a quarter of a leaf. The pushes that fill that pay for the next move.
     fn make_room_before_stretch(&mut self) -> Result<()> {
-        let (quarter, alignment) = (self.plan.leaf / 4, self.tree.file.device.alignment);
+        let quarter = self.plan.leaf / 4;
         if self.front.rest.start >= quarter / 2 {
             return Ok(());
         }
@@ -55,8 +54,7 @@ impl RawQueue {
             stretch.copy_within(rest.clone(), quarter);
             *rest = quarter..quarter + rest.len();
         } else if Range::is_empty(rest) {
-            (*stretch, *rest) =
-                (self.sorts.spares.take(self.plan.leaf, alignment), quarter..quarter);
+            (*stretch, *rest) = (self.sorts.spares.take(self.plan.leaf), quarter..quarter);
         }
         Ok(())
     }
@@ -151,10 +149,6 @@ impl RawQueue {
             sum.plus(Amount { bytes: record.bytes.len(), records: 1 })
         });
 
-        if self.plan.is_cramped() && self.plan.is_long(pushed.len()) {
-            // Compacting has freed as much.
-            release_free_pages();
-        }
         self.prepend(leaf, &pushed[kept_pushed.bytes..]);
         self.prepend(leaf, &rest[kept.bytes..]);
         if let Some(bound) = bound {

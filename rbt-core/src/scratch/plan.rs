@@ -32,8 +32,6 @@ const LOST_ONE_IN: usize = 32;
 /// From this many budgets on, the tables of a deep path and the map of free space count.
 const FAR_BEYOND: u64 = 32;
 
-/// See [`QueuePlan::is_cramped`].
-const CRAMPING_ONE_IN: usize = 24;
 /// The head of a cut may take about one byte of the budget in this many, so a table holds dozens.
 const HEAD_ONE_IN: usize = 512;
 /// With shorter heads, keys of a common length would cost a read each.
@@ -73,7 +71,6 @@ pub(super) struct QueuePlan {
     /// The longest batch so far. A record longer than a run swells each buffer that it passes.
     longest_batch: usize,
     bookkeeping: usize,
-    for_a_surprise: usize,
     pub memory: usize,
 }
 
@@ -153,19 +150,10 @@ impl QueuePlan {
             leaf_buffers,
             longest_batch: run,
             bookkeeping: tables + memory / LOST_ONE_IN,
-            for_a_surprise: 0,
             memory,
         };
         plan.leave_the_rest_to_pages();
         plan
-    }
-
-    /// For records that vary in length. The first very long one is encoded before any room can be made
-    /// for it, and from some budget on it is longer than what the budget may run over.
-    pub fn with_room_for_a_surprise(mut self) -> Self {
-        self.for_a_surprise = (self.memory / 16).saturating_sub(4 << 20).min(self.record_limit);
-        self.leave_the_rest_to_pages();
-        self
     }
 
     pub fn longest_head(&self) -> usize {
@@ -173,8 +161,8 @@ impl QueuePlan {
     }
 
     /// Whether a batch has a record that takes it well beyond a run. Such a batch goes alone, on
-    /// the caller's thread, and its buffers are not kept: each router and each thread's allocator
-    /// would otherwise come to hold its size.
+    /// the caller's thread, and its buffers are not kept: each router would otherwise
+    /// come to hold its size.
     pub fn is_long(&self, batch_len: usize) -> bool {
         batch_len > self.batch_room()
     }
@@ -192,32 +180,23 @@ impl QueuePlan {
     /// Makes room for a batch of `batch_len` bytes, in a tree that has stored `stored`. Returns
     /// whether that took sorts away, whose buffers must then go.
     pub fn allow_for(&mut self, batch_len: usize, stored: u64) -> bool {
-        let before = (self.leaf_buffers, self.is_cramped());
+        let before = self.leaf_buffers;
         self.longest_batch = self.longest_batch.max(batch_len);
-        if batch_len > self.leaf || self.is_cramped() {
+        if batch_len > self.leaf {
             (self.leaf_buffers, self.sorts) = (FEWEST_LEAF_BUFFERS, 1);
         }
         if stored / FAR_BEYOND > self.memory as u64 {
             self.bookkeeping = self.memory / 8 + self.memory / LOST_ONE_IN;
         }
         self.leave_the_rest_to_pages();
-        before != (self.leaf_buffers, self.is_cramped())
+        before != self.leaf_buffers
     }
 
-    /// Whether the copies of a record leave no room for sorting ahead, or for idle buffers. The
-    /// caller has two, and the front up to four: in its stretch, its bound, and its heap twice.
-    pub fn is_cramped(&self) -> bool {
-        self.longest_batch > self.memory / CRAMPING_ONE_IN
-    }
-
-    /// The pool only shrinks, as memory that has been used is seldom given back to the system.
     fn leave_the_rest_to_pages(&mut self) {
         let batches = BUFFERS_PER_ROUTER * ((self.routers - 1) * self.run + self.longest_batch)
             + OTHER_BATCH_BUFFERS * self.longest_batch;
         let leaves = self.leaf_buffers * self.leaf.max(self.longest_batch);
-        let rest = self
-            .memory
-            .saturating_sub(batches + leaves + self.heap + self.bookkeeping + self.for_a_surprise);
+        let rest = self.memory.saturating_sub(batches + leaves + self.heap + self.bookkeeping);
         self.pool = self.pool.min(rest.max(self.node / 4));
     }
 }

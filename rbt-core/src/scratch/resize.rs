@@ -9,7 +9,7 @@ use super::{
     pace::Pace,
     plan::QueuePlan,
 };
-use crate::{Options, Result, io::IoBuffer};
+use crate::{Options, Result, memory::discard};
 
 /// The part of the front that an idle queue keeps, so that a look at its head needs no I/O.
 const RESTING_FRONT: usize = 2 << 10;
@@ -20,7 +20,7 @@ impl RawQueue {
         let file = &self.tree.file;
         let in_memory = file.pool.bytes_lent() + self.inbox.bytes.len() + self.front.rest.len();
         let weight = (self.len as usize).saturating_mul(self.overhead).saturating_add(in_memory);
-        let all = match file.space.used() {
+        let all = match file.space.lent_count() {
             0 => weight.saturating_add(self.plan.run).saturating_mul(COPIES),
             _ => usize::MAX,
         };
@@ -68,12 +68,13 @@ impl RawQueue {
             }
         }
         let (old, rest) = (mem::take(&mut self.front.stretch), self.front.rest.clone());
-        self.front.stretch = IoBuffer::new(rest.len(), 1);
+        self.front.stretch = self.tree.file.memory.take(rest.len(), 1);
         self.front.stretch.copy_from_slice(&old[rest.clone()]);
         self.front.rest = 0..rest.len();
         self.front.heap.shrink(self.layout);
         self.drop_sort_buffers();
-        (self.inbox.bytes, self.idle_routers, self.scratch, self.room) = Default::default();
+        discard(&mut self.inbox.bytes);
+        (self.idle_routers, self.scratch, self.room) = Default::default();
         Ok(())
     }
 }

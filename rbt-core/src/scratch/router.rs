@@ -10,9 +10,9 @@ use std::mem;
 use super::{RawQueue, classify::Classifier, nodes::Amount, plan::WORTH_A_THREAD};
 use crate::{
     Result,
-    io::IoBuffer,
     keys::Layout,
-    memory::release_free_pages,
+    memory::Buffer,
+    memory::discard,
     sched::{JobKind, Promise},
     scratch::nodes::{Cuts, NodeId},
 };
@@ -21,7 +21,7 @@ use crate::{
 pub(super) struct Router {
     /// A batch of pushed records. When this is empty, the batch is in `buffer`.
     pub pushed: Vec<u8>,
-    pub buffer: IoBuffer,
+    pub buffer: Buffer,
     pub amount: Amount,
     /// See [`QueuePlan::is_long`](super::plan::QueuePlan::is_long).
     pub is_long: bool,
@@ -32,6 +32,12 @@ pub(super) struct Router {
     unrouted: Option<(Cuts, bool)>,
     /// The child of each record, if that thread has routed them.
     children: Vec<u16>,
+}
+
+impl Drop for Router {
+    fn drop(&mut self) {
+        discard(&mut self.pushed);
+    }
 }
 
 impl Router {
@@ -112,20 +118,18 @@ impl RawQueue {
 
     pub(super) fn take_router(&mut self) -> Router {
         let (room, fan_out) = (self.plan.batch_room(), self.plan.limits.fan_out);
-        let fresh = || Router {
-            classifier: Classifier::new(self.layout, room, fan_out),
-            ..Router::default()
-        };
-        self.idle_routers.pop().unwrap_or_else(fresh)
+        self.idle_routers.pop().unwrap_or_else(|| {
+            let mut fresh = Router::default();
+            fresh.classifier = Classifier::new(self.layout, room, fan_out);
+            fresh
+        })
     }
 
     pub(super) fn release_router(&mut self, mut router: Router) {
         router.pushed.clear();
         (router.unrouted, router.children) = Default::default();
         if !router.is_long {
-            return self.idle_routers.push(router);
+            self.idle_routers.push(router);
         }
-        drop(router);
-        release_free_pages();
     }
 }

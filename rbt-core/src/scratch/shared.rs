@@ -12,7 +12,7 @@ use crate::{
     Budget, Codec, EncodeAs, Options, Result,
     base::{process::is_free, sync::lock},
     io::Device,
-    memory::{Activity, Charge, Holder, release_free_pages},
+    memory::{Activity, Grant, Holder},
 };
 
 // It is shown through `ScratchQueue`.
@@ -31,7 +31,7 @@ struct Member {
     /// All of its plan that it may come to hold before it next claims any.
     claimed: usize,
     /// That, and what long records add.
-    charge: Charge,
+    grant: Grant,
     is_at_rest: bool,
 }
 
@@ -62,14 +62,12 @@ impl Member {
         // Those that it is about to ask for memory may need a turn.
         self.end_any_turn();
         (self.claimed, self.is_at_rest) = (self.claimed.max(self.raw.memory_needed()), false);
-        self.charge_for_swelling();
+        self.cover_swelling();
         self.activity.ledger().relieve();
-        self.raw.sharing.iter().for_each(|sharing| sharing.budget.0.trim());
     }
 
-    /// It counts twice: the holes that long buffers and short pages leave do not serve each other.
-    fn charge_for_swelling(&mut self) {
-        self.charge.set(self.claimed + 2 * self.raw.swelling());
+    fn cover_swelling(&mut self) {
+        self.grant.set(self.claimed + self.raw.swelling());
     }
 
     #[inline]
@@ -83,13 +81,12 @@ impl Member {
     fn end_turn(&mut self) {
         self.raw.drop_swollen_buffers();
         self.raw.tree.file.pool.shrink_to(self.raw.plan.pool);
-        self.charge_for_swelling();
+        self.cover_swelling();
         // While it waits for its next turn it is locked, and nobody could ask it to.
         let is_too_much = self.raw.swelling() > self.raw.plan.memory / 4;
-        if is_too_much && self.activity.ledger().spans_threads() && !thread::panicking() {
+        if is_too_much && self.activity.ledger().is_pressed() && !thread::panicking() {
             self.rest();
         }
-        release_free_pages();
         self.raw.sharing.iter_mut().for_each(|sharing| sharing.turn = None);
     }
 
@@ -99,7 +96,7 @@ impl Member {
         self.raw.sharing.iter_mut().for_each(|sharing| sharing.is_shedding = true);
         if self.raw.shed().is_ok() {
             self.claimed = self.raw.memory_at_rest();
-            self.charge.set(self.claimed);
+            self.grant.set(self.claimed);
         }
         self.raw.sharing.iter_mut().for_each(|sharing| sharing.is_shedding = false);
     }
@@ -109,7 +106,7 @@ impl Holder for Mutex<Member> {
     fn sheddable(&self) -> usize {
         let is_own = |member: &Member| member.raw.tree.file.device.home().is_here();
         let member = self.try_lock().ok().filter(|member| !member.is_at_rest && is_own(member));
-        member.map_or(0, |member| member.charge.bytes())
+        member.map_or(0, |member| member.grant.bytes())
     }
 
     fn shed(&self) {
@@ -121,7 +118,7 @@ impl Holder for Mutex<Member> {
 
 impl SharedQueue {
     pub(super) fn new(mut raw: RawQueue, options: &Options, budget: &Budget) -> Self {
-        let (activity, charge) = (Activity::new(budget.ledger()), budget.ledger().charge(0));
+        let (activity, grant) = (Activity::new(budget.ledger()), budget.grant(0));
         raw.sharing = Some(Sharing { budget: budget.clone(), turn: None, is_shedding: false });
         let device = raw.tree.file.device.clone();
         let member = Arc::new(Mutex::new(Member {
@@ -129,7 +126,7 @@ impl SharedQueue {
             options: options.clone(),
             activity,
             claimed: 0,
-            charge,
+            grant,
             is_at_rest: true,
         }));
         lock(&member).activity.enrol(Arc::downgrade(&member) as _);

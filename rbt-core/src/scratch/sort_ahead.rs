@@ -14,13 +14,11 @@ use super::{
 };
 use crate::{
     Result,
-    io::IoBuffer,
     keys::sort::{Entry, sort_records},
     sched::{JobKind, Promise},
-    scratch::nodes::NodeId,
+    scratch::{file::ScratchFile, nodes::NodeId},
 };
 
-#[derive(Default)]
 pub(super) struct Sorts {
     started: Vec<Sort>,
     count: u64,
@@ -32,6 +30,12 @@ pub(super) struct Sort {
     /// What the leaf held when the sort began.
     amount: Amount,
     sorted: Promise<Result<Sorted>>,
+}
+
+impl Sorts {
+    pub fn new(file: &ScratchFile) -> Self {
+        Self { started: Vec::new(), count: 0, spares: Spares::new(file) }
+    }
 }
 
 impl RawQueue {
@@ -91,13 +95,13 @@ impl RawQueue {
 
     pub(super) fn drop_sort_buffers(&mut self) {
         self.abandon_sorts(|_| true);
-        self.sorts.spares = Spares::default();
+        self.sorts.spares.drop_longer_than(0);
     }
 
     /// Starts on `leaves`, in order, until `most` sorts are under way.
     fn sort_ahead(&mut self, leaves: &[NodeId], most: usize) {
         let file = &self.tree.file;
-        if !file.worker.is_enabled() && !file.device.is_asynchronous || self.plan.is_cramped() {
+        if !file.worker.is_enabled() && !file.device.is_asynchronous {
             return;
         }
         for &leaf in leaves.iter().take(self.plan.sorts) {
@@ -122,25 +126,21 @@ impl RawQueue {
     /// Starts to sort the first `runs` of a leaf.
     pub(super) fn start_sort(&mut self, leaf: NodeId, runs: usize) -> Promise<Result<Sorted>> {
         self.make_way_for_runs(leaf);
-        let (spares, alignment) = (self.sorts.spares.clone(), self.tree.file.device.alignment);
+        let spares = self.sorts.spares.clone();
         let amounts = self.tree[leaf].buffer.iter().take(runs).map(|run| run.amount());
         let amount = amounts.fold(Amount::default(), Amount::plus);
         let (room, layout) = (self.room_for(amount), self.layout);
         let (buffer, file) = self.tree.buffer_and_file(leaf);
-        let input = spares.take(room, alignment);
+        let input = spares.take(room);
         let fetch = Fetch::plan(file, buffer.iter().take(runs), input, room).start();
         let combiner = self.combining.as_ref().map(|combining| combining.combiner.clone());
-        let job = SortJob { layout, fetch, combiner, spares, room, alignment };
-        // Another thread's allocator would keep the buffer that a cramped plan frees.
-        let work = if self.plan.is_cramped() { 0 } else { amount.bytes };
-        self.start(JobKind::Long, work, move || job.run())
+        let job = SortJob { layout, fetch, combiner, spares, room };
+        self.start(JobKind::Long, amount.bytes, move || job.run())
     }
 
-    /// Full-size buffers cost nothing until they are touched, and then never have to grow. Under
-    /// a cramped plan they are not kept, and so are made to measure.
+    /// Full-size buffers cost nothing until they are touched, and then never have to grow.
     fn room_for(&self, amount: Amount) -> usize {
-        let least = if self.plan.is_cramped() { 0 } else { self.plan.leaf_room() };
-        least.max(amount.weight(self.overhead) + size_of::<Entry>())
+        self.plan.leaf_room().max(amount.weight(self.overhead) + size_of::<Entry>())
     }
 
     /// Merges the `early` records of a leaf, which lie `sorted`, with those that came after.
@@ -160,9 +160,9 @@ impl RawQueue {
             Fetch::plan(file, runs, mem::take(&mut self.scratch), late_room).finish();
         result?;
         self.scratch.copy_within(skip..skip + late.bytes, 0);
-        let mut late_sorted = IoBuffer::new(late_room, size_of::<Entry>());
+        let mut late_sorted = file.buffer(late_room);
         sort_records(self.layout, &mut self.scratch, late.bytes, late.records, &mut late_sorted);
-        let mut merged = self.sorts.spares.take(room, file.device.alignment);
+        let mut merged = self.sorts.spares.take(room);
         merge(self.layout, &sorted.buffer[..early.bytes], &late_sorted[..late.bytes], &mut merged);
         self.sorts.spares.give_back(sorted.buffer);
         Ok(Sorted { buffer: merged, amount })

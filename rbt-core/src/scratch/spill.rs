@@ -1,7 +1,7 @@
 //! Buffers stay in memory for as long as there are pages, and go to the backend in turn.
 
 use super::RawQueue;
-use crate::{Result, memory::release_free_pages, scratch::nodes::NodeId};
+use crate::{Result, scratch::nodes::NodeId};
 
 impl RawQueue {
     /// Writes held runs until the pages in use are within the plan.
@@ -30,13 +30,13 @@ impl RawQueue {
     pub(super) fn make_pages_fit_plan(&mut self) {
         drop(self.spill(self.plan.pool));
         self.tree.file.pool.shrink_to(self.plan.pool);
-        release_free_pages();
+        self.tree.file.memory.keep_idle(0);
     }
 
     fn spill(&mut self, pool: usize) -> Result<()> {
         let batch = self.plan.sizes.batch_size;
         // Until the first write, all the pages may fill: a job that just fits does no I/O.
-        let headroom = if self.tree.file.space.used() == 0 { 0 } else { 2 * batch };
+        let headroom = if self.tree.file.space.lent_count() == 0 { 0 } else { 2 * batch };
         if self.tree.file.pool.bytes_lent() + headroom <= pool + self.plan.run {
             return Ok(());
         }
@@ -106,10 +106,11 @@ impl RawQueue {
         if self.peak_end > end + end / 2 + slack {
             self.peak_end = end;
             file.device.set_size(end)?;
+            file.space.cut(end / block_size);
         }
         if self.peak_stored > 4 * stored + 2 * slack {
             self.peak_stored = stored;
-            for hole in file.space.holes() {
+            for hole in file.space.discard_holes(0) {
                 file.device
                     .discard(hole.start * block_size, (hole.end - hole.start) * block_size)?;
             }

@@ -17,7 +17,7 @@ impl Commit {
     pub fn back_up(&self, backend: Box<dyn IoBackend>) -> Result<()> {
         let (disk, header) = (&*self.disk, &self.checkpoint.header);
         disk.enter()?;
-        let target = Disk::new(Device::new(backend), disk.block_size, disk.cache.clone(), 0);
+        let target = Disk::new(Device::new(backend), disk.block_size, disk.budget.clone(), 0);
         if target.device.size()? != 0 {
             return Err(Error::invalid("backend", "empty, to back up into it"));
         }

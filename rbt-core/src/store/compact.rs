@@ -107,7 +107,7 @@ impl Core {
             return Err(Error::invalid("backend", "empty, to compact into it"));
         }
         Plan::check_block_size(self.plan.memory, block_size)?;
-        let disk = Arc::new(Disk::new(device, block_size, self.disk.cache.clone(), 0));
+        let disk = Arc::new(Disk::new(device, block_size, self.disk.budget.clone(), 0));
         disk.space().restore(header_blocks(&disk).into());
         let (mut output, mut catalog) =
             (BlockWriter::new(&disk, Purpose::Copy), Catalog::default());

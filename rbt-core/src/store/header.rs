@@ -17,8 +17,9 @@ use crate::{
         policy::Geometry,
         run::Context,
     },
-    io::{CAN_COMPRESS, Device, Disk, IoBuffer, Span},
+    io::{CAN_COMPRESS, Device, Disk, Span},
     keys::{Field, Layout},
+    memory::Buffer,
     options::{BLOCK_SIZES, FAN_OUTS, NODE_SIZES},
 };
 
@@ -330,7 +331,7 @@ impl Headers {
         if size == 0 {
             return Ok(None);
         }
-        let mut bytes = IoBuffer::new(size.min(HEADERS_END) as usize, SLOT);
+        let mut bytes = Buffer::on_the_heap(size.min(HEADERS_END) as usize, SLOT);
         read_at(&mut bytes)?;
         let (first, second) = bytes.split_at(bytes.len().min(SLOT));
         if size == UNBORN_SIZE && !is_intact(first) && second.iter().all(|&byte| byte == 0) {
@@ -361,7 +362,7 @@ impl Headers {
     /// Writes the newest copy over itself. If its writer's sync had failed, it might be only in the
     /// page cache, marked as clean, where no later sync would find it.
     pub fn write_again(&self, device: &Device) -> Result<()> {
-        let (mut bytes, slot) = (IoBuffer::new(SLOT, SLOT), SLOT as u64 - self.spare_slot);
+        let (mut bytes, slot) = (Buffer::on_the_heap(SLOT, SLOT), SLOT as u64 - self.spare_slot);
         device.read_at(slot, &mut bytes)?;
         device.write_at(slot, &bytes)
     }

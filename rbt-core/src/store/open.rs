@@ -51,8 +51,12 @@ impl Core {
         Plan::check_block_size(options.memory, stored.geometry.block_size)?;
         let header = adopt_options(stored, &options)?;
         let plan = Plan::new(options.memory, header.geometry, header.is_adaptive());
-        let disk =
-            Arc::new(Disk::new(device, plan.block_size as usize, options.cache(), plan.node));
+        let disk = Arc::new(Disk::new(
+            device,
+            plan.block_size as usize,
+            options.shared_or_own_budget(),
+            plan.node,
+        ));
         let bytes = if stored.catalog.len > 0 {
             disk.read(stored.catalog, Part::Table)?
         } else {

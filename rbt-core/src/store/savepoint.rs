@@ -61,8 +61,9 @@ impl Savepoints {
         self.present().next().is_none()
     }
 
-    pub fn spans(&self) -> Vec<Span> {
-        self.present().map(|savepoint| savepoint.span).collect()
+    /// Their catalogues, and what keeps all their blocks while they are read without a lock.
+    pub fn pinned(&self) -> (Vec<Span>, Pin) {
+        (self.present().map(|savepoint| savepoint.span).collect(), self.pin.clone())
     }
 
     fn find(&self, name: &str) -> Result<usize> {

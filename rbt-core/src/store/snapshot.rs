@@ -14,7 +14,7 @@ use crate::{
     },
     dict::{Env, version::Node, writer::Writer},
     io::{Disk, Pin},
-    memory::Charge,
+    memory::Grant,
 };
 
 /// So many roots' tables take a tenth of the budget at most.
@@ -27,11 +27,11 @@ pub(super) struct Checkpoint {
     pub header: Header,
     pub catalog: Vec<u8>,
     /// For that, and for the roots that it describes.
-    _memory: Charge,
+    _memory: Grant,
     pub pin: Pin,
     _savepoints: Pin,
     /// The bodies of the records in its log, which the next checkpoint's will overwrite.
-    pub records: Mutex<Vec<(Vec<u8>, Charge)>>,
+    pub records: Mutex<Vec<(Vec<u8>, Grant)>>,
 }
 
 pub(crate) struct Commit {
@@ -56,13 +56,13 @@ impl Checkpoint {
         pin: Pin,
         _savepoints: Pin,
     ) -> Self {
-        let _memory = disk.ledger.charge(2 * catalog.capacity());
+        let _memory = disk.budget.grant(2 * catalog.capacity());
         Self { header, catalog, _memory, pin, _savepoints, records: Mutex::default() }
     }
 
     pub fn add_record(&self, body: Vec<u8>, disk: &Disk) {
-        let charge = disk.ledger.charge(body.capacity() + 64);
-        lock(&self.records).push((body, charge));
+        let grant = disk.budget.grant(body.capacity() + 64);
+        lock(&self.records).push((body, grant));
     }
 }
 

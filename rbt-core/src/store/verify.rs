@@ -40,7 +40,7 @@ impl Core {
     pub fn verify(&self, own: Option<&mut Writer>) -> Result<Verified> {
         check_usable(&self.disk)?;
         let disk = &self.disk;
-        let (mut verified, header, trees, live, savepoints) =
+        let (mut verified, header, trees, live, (savepoints, _pin)) =
             self.with_trees(Scope::All, own, |state, trees| {
                 let entries = trees.iter_mut().map(|(about, writer)| {
                     Ok(Entry { root: writer.version()?.0, ..Entry::empty(about.clone()) })
@@ -74,7 +74,7 @@ impl Core {
                     header,
                     entries,
                     disk.space().pin(),
-                    state.savepoints.spans(),
+                    state.savepoints.pinned(),
                 ))
             })?;
         if !disk.device.is_read_only && blocks_of(disk, &trees, disk.device.size()?)? != *live {

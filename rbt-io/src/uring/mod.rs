@@ -1,19 +1,20 @@
 //! The io_uring backend.
 
 mod ring;
+mod shared;
 
 use std::{fmt, fs::File, io, sync::Arc};
 
 use rbt_core::{Batch, Direction, IoBackend, Progress};
 
-use self::ring::Ring;
+use self::{ring::Ring, shared::SharedRing};
 use crate::{FileBackend, held::HeldFile, os};
 
 /// Keeps up to 128 requests in flight, which pays with `O_DIRECT`.
 ///
 /// A lone transfer gains nothing from a ring, so it is a plain system call.
 pub struct UringBackend {
-    ring: Ring,
+    ring: Arc<SharedRing>,
     file: FileBackend,
 }
 
@@ -37,12 +38,12 @@ impl UringBackend {
                 format!("io_uring {cause} ({error}); use the file backend"),
             )
         })?;
-        Ok(Self { ring, file: FileBackend::over(file)? })
+        Ok(Self { ring: SharedRing::new(ring).into(), file: FileBackend::over(file)? })
     }
 
-    /// The file, for a call that must come after everything in flight.
+    /// The file, for a call that must come after the writes in flight.
     fn drained(&mut self) -> io::Result<&mut FileBackend> {
-        self.ring.drain().map(|()| &mut self.file)
+        self.ring.finish_writes().map(|()| &mut self.file)
     }
 
     /// Direct writes that extend a file run one at a time, so it is extended for them first.
@@ -101,7 +102,14 @@ impl IoBackend for UringBackend {
         self.file.shared_reader()
     }
 
+    fn duplicate(&mut self) -> Option<Box<dyn IoBackend>> {
+        Some(Box::new(Self { ring: self.ring.clone(), file: self.file.twin() }))
+    }
+
     fn after_fork(&mut self) -> io::Result<()> {
+        if !self.ring.is_free() {
+            return Err(io::ErrorKind::WouldBlock.into());
+        }
         self.file.after_fork()
     }
 
@@ -147,8 +155,8 @@ mod tests {
 
     fn tampered(tamper: impl FnMut(i32) -> i32 + Send + 'static) -> Option<UringBackend> {
         let backend = UringBackend::new(tempfile::tempfile().unwrap());
-        let mut backend = backend.inspect_err(|error| eprintln!("skipped: {error}")).ok()?;
-        backend.ring.tamper = Box::new(tamper);
+        let backend = backend.inspect_err(|error| eprintln!("skipped: {error}")).ok()?;
+        backend.ring.lock().tamper = Box::new(tamper);
         Some(backend)
     }
 

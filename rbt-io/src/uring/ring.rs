@@ -29,7 +29,10 @@ const REQUEST_SIZE: u64 = 256 << 10;
 const MAX_RETRIES: u32 = 1000;
 
 pub(super) struct Ring {
-    ring: IoUring,
+    /// Only `enter` uses it without this.
+    ring: Arc<IoUring>,
+    /// Whether a thread is waiting in the kernel.
+    pub has_watcher: bool,
     /// A forked child shares the ring, and must leave it to this process.
     process: u32,
     file: Arc<HeldFile>,
@@ -38,7 +41,7 @@ pub(super) struct Ring {
     /// Indexed by the `user_data` of the request.
     running: Vec<Option<Operation>>,
     idle_slots: Vec<usize>,
-    next_number: u64,
+    pub next_number: u64,
     /// Rewrites each completion's result, as a troubled kernel might.
     #[cfg(test)]
     pub tamper: Box<dyn FnMut(i32) -> i32 + Send>,
@@ -78,7 +81,8 @@ impl Operation {
 impl Ring {
     pub fn new(file: Arc<HeldFile>) -> io::Result<Self> {
         Ok(Self {
-            ring: IoUring::new(DEPTH as u32)?,
+            ring: IoUring::new(DEPTH as u32)?.into(),
+            has_watcher: false,
             process: process::id(),
             file,
             flights: HashMap::new(),
@@ -91,8 +95,8 @@ impl Ring {
         })
     }
 
-    /// Starts a batch. Any failure shows when it is waited for.
-    pub fn start(&mut self, mut batch: Batch) -> u64 {
+    /// Takes a batch in, and returns its number.
+    pub fn add(&mut self, mut batch: Batch) -> u64 {
         let (number, before) = (self.next_number, self.waiting.len());
         self.next_number += 1;
         let iovec = |slice: &mut [u8]| libc::iovec {
@@ -105,33 +109,46 @@ impl Ring {
         }
         let unfinished = self.waiting.len() - before;
         self.flights.insert(number, Flight { batch, unfinished, result: Ok(()) });
-        drop(self.turn(0));
         number
     }
 
-    pub fn wait(&mut self, number: u64) -> io::Result<(Batch, io::Result<()>)> {
-        while self.flights.get(&number).is_some_and(|flight| flight.unfinished > 0) {
-            self.turn(1)?;
-        }
-        let flight = self
-            .flights
-            .remove(&number)
-            .ok_or_else(|| io::Error::other("no such batch is in flight"))?;
+    pub fn is_running(&self, number: u64) -> bool {
+        self.flights.get(&number).is_some_and(|flight| flight.unfinished > 0)
+    }
+
+    pub fn has_writes_before(&self, end: u64) -> bool {
+        let is_write = |flight: &Flight| flight.batch.direction() == Direction::Write;
+        self.flights
+            .iter()
+            .any(|(&number, one)| number < end && one.unfinished > 0 && is_write(one))
+    }
+
+    /// A batch that has ended.
+    pub fn remove(&mut self, number: u64) -> io::Result<(Batch, io::Result<()>)> {
+        let flight = self.flights.remove(&number);
+        let flight = flight.ok_or_else(|| io::Error::other("no such batch is in flight"))?;
         Ok((flight.batch, flight.result))
     }
 
-    pub fn drain(&mut self) -> io::Result<()> {
+    /// A thread of the parent does not count in a forked child.
+    pub fn is_watched(&self) -> bool {
+        self.has_watcher && self.process == process::id()
+    }
+
+    fn drain(&mut self) -> io::Result<()> {
         while self.idle_slots.len() < DEPTH || !self.waiting.is_empty() {
-            self.turn(1)?;
+            let kernel = self.fill()?;
+            enter(&kernel, usize::from(self.idle_slots.len() < DEPTH))?;
         }
         Ok(())
     }
 
-    /// Fills the ring, waits for `completions`, and reaps what has ended.
-    fn turn(&mut self, completions: usize) -> io::Result<()> {
+    /// Queues as many requests as there is room for. The ring then has to be [entered](enter).
+    pub fn fill(&mut self) -> io::Result<Arc<IoUring>> {
         if self.process != process::id() {
             self.start_over()?;
         }
+        self.reap();
         while let Some(&slot) = self.idle_slots.last()
             && let Some(operation) = self.waiting.pop_front()
         {
@@ -142,29 +159,34 @@ impl Ring {
                 Direction::Write => opcode::Writev::new(fd, pointer, count).offset(offset).build(),
             };
             // SAFETY: the file, the slice list and the buffers stay owned by `self`, in place and
-            // unused, until this entry's completion is reaped; `drop` leaks them otherwise.
-            if unsafe { self.ring.submission().push(&entry.user_data(slot as u64)) }.is_err() {
+            // unused, until this entry's completion is reaped; `drop` leaks them otherwise. No
+            // other view of the queue exists, as only `&mut self` makes one.
+            if unsafe { self.ring.submission_shared().push(&entry.user_data(slot as u64)) }.is_err()
+            {
                 self.waiting.push_front(operation);
                 break;
             }
             self.running[slot] = Some(operation);
             self.idle_slots.pop();
         }
-        if let Err(error) = self.ring.submit_and_wait(completions) {
-            match error.raw_os_error() {
-                Some(libc::EINTR | libc::EAGAIN | libc::EBUSY) => std::thread::yield_now(),
-                _ => return Err(error),
-            }
-        }
-        loop {
-            let Some(completion) = self.ring.completion().next() else { return Ok(()) };
+        Ok(self.ring.clone())
+    }
+
+    /// Takes note of what has ended, unless another thread is waiting for that.
+    pub fn reap(&mut self) {
+        // SAFETY: no other view of the queue exists, as only `&mut self` makes one.
+        let next = |ring: &IoUring| unsafe { ring.completion_shared() }.next();
+        while !self.has_watcher
+            && let Some(completion) = next(&self.ring)
+        {
             self.complete(completion.user_data() as usize, completion.result());
         }
     }
 
     /// For a forked child. The requests in flight use its parent's memory, so it makes them again.
     fn start_over(&mut self) -> io::Result<()> {
-        (self.ring, self.process) = (IoUring::new(DEPTH as u32)?, process::id());
+        self.ring = IoUring::new(DEPTH as u32)?.into();
+        (self.process, self.has_watcher) = (process::id(), false);
         self.waiting.extend(self.running.iter_mut().filter_map(Option::take));
         self.idle_slots = (0..DEPTH).collect();
         Ok(())
@@ -198,6 +220,19 @@ impl Ring {
             flight.unfinished -= 1;
             flight.result = mem::replace(&mut flight.result, Ok(())).and(outcome);
         }
+    }
+}
+
+/// Hands the kernel what is queued, and waits for `completions`. It may return sooner.
+pub(super) fn enter(ring: &IoUring, completions: usize) -> io::Result<()> {
+    match ring.submit_and_wait(completions) {
+        Err(error)
+            if matches!(error.raw_os_error(), Some(libc::EINTR | libc::EAGAIN | libc::EBUSY)) =>
+        {
+            std::thread::yield_now();
+            Ok(())
+        }
+        other => other.map(drop),
     }
 }
 

@@ -87,7 +87,7 @@ fn so_does_one_that_has_begun_to_read_its_next_leaves() {
         for popped in [1, 50_000, 150_000] {
             let make = || {
                 let mut queue = spilled_queue(options.clone());
-                (0..popped).for_each(|_| drop(queue.pop_min().unwrap()));
+                (0..popped).for_each(|_| _ = queue.pop_min().unwrap());
                 queue
             };
             as_a_daemon(make, drop, || (), |mut queue| drain(&mut queue, popped));

@@ -5,7 +5,7 @@ use std::path::Path;
 use rbt_core::{Budget, Result};
 use rbt_pq::{Options, PriorityQueue, Sorter};
 
-use crate::{budget, holds, scatter};
+use crate::{budget, holds_with_records_of, scatter};
 
 /// How many budgets are pushed.
 const BUDGETS: usize = 4;
@@ -85,28 +85,34 @@ impl Keys {
         Ok(())
     }
 
+    fn holds(self, job: impl FnOnce(&Path) -> Result<()>) {
+        holds_with_records_of(budget() / self.1, job);
+    }
+
     fn pushed_then_popped(self) {
-        holds(|folder| self.in_queues(alone(folder), 1, scatter, |_| false));
+        self.holds(|folder| self.in_queues(alone(folder), 1, scatter, |_| false));
     }
 
     fn held(self) {
         let options = |folder: &Path| alone(folder).threads(1).compress(true);
-        holds(|folder| self.in_queues(options(folder), 1, scatter, |index| index % 32 >= 16));
+        self.holds(|folder| self.in_queues(options(folder), 1, scatter, |index| index % 32 >= 16));
     }
 
     fn stacked(self) {
-        holds(|folder| self.in_queues(alone(folder), 1, |index| !index, |index| index % 3 == 2));
+        self.holds(|folder| {
+            self.in_queues(alone(folder), 1, |index| !index, |index| index % 3 == 2)
+        });
     }
 
     fn under_a_shared_budget(self) {
         let options = Options::default().budget(&Budget::new(budget()));
-        holds(|folder| {
+        self.holds(|folder| {
             self.in_queues(options.scratch_dir(folder), 5, scatter, |index| index % 4 == 3)
         });
     }
 
     fn combined(self) {
-        holds(|folder| {
+        self.holds(|folder| {
             let mut sorter = Sorter::<Vec<u8>, u64>::new(alone(folder))?.combine(|a, b| a + b)?;
             let mut uncounted = 0;
             for (key, _) in self.all(|index| scatter(index / 2)) {
@@ -158,7 +164,7 @@ cases! {
 /// zeros that are only read take no memory.
 #[test]
 fn the_first_long_key_in_a_full_queue() {
-    holds(|folder| {
+    holds_with_records_of(budget() / 8, |folder| {
         let mut queue = PriorityQueue::<Vec<u8>, u64>::new(alone(folder).threads(1))?;
         for index in 0..(BUDGETS * budget() / 128) as u64 {
             queue.push([scatter(index).to_be_bytes(); 15].concat(), index)?;

@@ -7,7 +7,7 @@ use rbt_core::{Answer, Options, Result, Store, Tree, merge::Append};
 use rbt_io::Backend;
 use rbt_pq::PriorityQueue;
 
-use crate::{budget, holds, holds_after, scatter};
+use crate::{budget, holds_with_records_of, holds_within, scatter};
 
 type Blobs = Tree<Vec<u8>, Vec<u8>>;
 
@@ -32,6 +32,10 @@ impl Shape {
 
     fn value(one_in: usize) -> Self {
         Self { prefix: 0, value: budget() / one_in - 16, ..Self::prefix(1) }
+    }
+
+    fn longest(self) -> usize {
+        self.prefix + self.value
     }
 
     fn count(self) -> u64 {
@@ -102,25 +106,28 @@ impl Shape {
     }
 
     fn in_a_tree(self) {
-        holds(|folder| self.load(folder, budget()).and_then(|()| self.read_and_change(folder)));
+        holds_with_records_of(self.longest(), |folder| {
+            self.load(folder, budget()).and_then(|()| self.read_and_change(folder))
+        });
     }
 
     fn under_a_smaller_budget(self) {
-        holds_after(
+        holds_within(
+            (budget(), self.longest()),
             |folder| self.load(folder, 16 * budget()),
             |folder| self.read_and_change(folder),
         );
     }
 
     fn in_a_queue(self) {
-        holds(|folder| {
+        holds_with_records_of(self.longest(), |folder| {
             let options = rbt_pq::Options::default().memory(budget()).scratch_dir(folder);
             self.push_and_pop(PriorityQueue::new(options)?)
         });
     }
 
     fn in_a_durable_queue(self) {
-        holds(|folder| {
+        holds_with_records_of(self.longest(), |folder| {
             let file = rbt_io::open(folder.join("store"), Backend::Auto)?;
             let store = Store::open(file, Options::default().memory(budget()))?;
             self.push_and_pop(PriorityQueue::open(&store, "queue")?)
@@ -141,7 +148,7 @@ impl Shape {
 /// Operands come whole and in parts, with searches behind them.
 #[test]
 fn merges_that_come_to_an_eighth() {
-    holds(|folder| {
+    holds_with_records_of(budget() / 8, |folder| {
         let file = rbt_io::open(folder.join("store"), Backend::Auto)?;
         let mut tree = Blobs::open_merging(file, Options::default().memory(budget()), Append)?;
         let (shape, len) =

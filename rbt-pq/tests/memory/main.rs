@@ -1,8 +1,10 @@
-//! Peak RSS stays within 1.1 x budget + 8 MiB. Each test runs again in a process of its own.
+//! Peak RSS stays within 1.1 x budget + 8 MiB + four times the longest record. Each test runs again
+//! in a process of its own.
 
 #![cfg(target_os = "linux")]
 #![allow(clippy::unwrap_used)]
 
+mod crowds;
 mod long_keys_in_queues;
 mod long_records;
 mod merging;
@@ -34,12 +36,16 @@ fn holds(job: impl FnOnce(&Path) -> Result<()>) {
 }
 
 fn holds_after(prepare: impl FnOnce(&Path) -> Result<()>, job: impl FnOnce(&Path) -> Result<()>) {
-    holds_within(budget(), prepare, job);
+    holds_within((budget(), 0), prepare, job);
+}
+
+fn holds_with_records_of(longest: usize, job: impl FnOnce(&Path) -> Result<()>) {
+    holds_within((budget(), longest), |_| Ok(()), job);
 }
 
 /// Only `job` is measured. It gets the folder that `prepare` had.
 fn holds_within(
-    budget: usize,
+    (budget, longest): (usize, usize),
     prepare: impl FnOnce(&Path) -> Result<()>,
     job: impl FnOnce(&Path) -> Result<()>,
 ) {
@@ -63,8 +69,10 @@ fn holds_within(
         let figure = status.lines().find_map(|line| line.strip_prefix(name)).unwrap();
         figure.trim_end_matches("kB").trim().parse::<f64>().unwrap() / 1024.0
     };
-    let (peak, bound) =
-        (mib("VmHWM:") - mib("RssFile:") + CODE_MIB, 1.1 * (budget / MIB) as f64 + 8.0);
+    let (peak, bound) = (
+        mib("VmHWM:") - mib("RssFile:") + CODE_MIB,
+        (1.1 * budget as f64 + 4.0 * longest as f64) / MIB as f64 + 8.0,
+    );
     eprintln!("{peak:.1} MiB of {bound:.1}: {test}");
     assert!(peak <= bound);
 }

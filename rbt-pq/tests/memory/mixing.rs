@@ -55,7 +55,7 @@ fn in_phases(folder: &Path, options: Options, memory: usize) -> Result<()> {
 }
 
 fn holds_in_phases(options: Options, memory: usize) {
-    holds_within(memory, |_| Ok(()), |folder| in_phases(folder, options, memory));
+    holds_within((memory, 0), |_| Ok(()), |folder| in_phases(folder, options, memory));
 }
 
 #[test]

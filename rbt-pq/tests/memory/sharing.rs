@@ -6,7 +6,7 @@ use rbt_core::{Budget, Result, Store, Tree};
 use rbt_io::Backend;
 use rbt_pq::{PriorityQueue, Sorter};
 
-use crate::{budget, holds, scatter};
+use crate::{budget, holds, holds_with_records_of, scatter};
 
 type Value = [u8; 40];
 
@@ -166,12 +166,12 @@ fn long_records(folder: &Path, (threads, queues): (usize, usize), longest: usize
 
 #[test]
 fn queues_of_long_records_on_eight_threads() {
-    holds(|folder| long_records(folder, (8, 1), budget() / 8 / 8));
+    holds_with_records_of(budget() / 64, |folder| long_records(folder, (8, 1), budget() / 64));
 }
 
 #[test]
 fn many_queues_of_the_longest_records() {
-    holds(|folder| long_records(folder, (1, 32), budget() / 8 - 8));
+    holds_with_records_of(budget() / 8, |folder| long_records(folder, (1, 32), budget() / 8 - 8));
 }
 
 #[test]

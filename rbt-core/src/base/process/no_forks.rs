@@ -1,4 +1,4 @@
-//! The items of `unix.rs`, for systems that cannot fork.
+//! The items of `system.rs`, for systems that cannot fork.
 
 use crate::Result;
 

@@ -49,7 +49,7 @@ pub(crate) struct Waste {
 
 /// Aligned so that readers who add to it do not slow down the writer's look at `needs_attention`.
 #[derive(Default)]
-#[repr(align(128))]
+#[repr(align(64))]
 struct Sum(AtomicU64);
 
 impl Waste {

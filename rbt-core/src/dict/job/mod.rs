@@ -68,7 +68,8 @@ impl Job {
         }
         let older_runs = if let Task::MergeRuns(start) = self.task { start } else { 0 };
         work.older = Some((self.node.clone(), older_runs));
-        let _buffers = work.charge_for_buffers();
+        let (_turn, budget) = (self.env.take_turn(), &self.env.context.disk.budget);
+        let _buffers = budget.grant(self.env.plan.work_area());
         let change = self.make_change(&mut work);
         // A write that has failed comes first: reading it back would look like damage.
         work.output.check()?;

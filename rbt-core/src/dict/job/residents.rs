@@ -9,6 +9,7 @@ use crate::{
         version::{Floors, Residents},
     },
     io::BlockWriter,
+    memory::discard,
 };
 
 const CENSUS_SIZE: usize = 4096;
@@ -23,14 +24,22 @@ struct Census {
     bytes: u64,
 }
 
+impl Drop for Census {
+    fn drop(&mut self) {
+        discard(&mut self.rows);
+    }
+}
+
 impl Census {
     #[inline]
     fn add(&mut self, priority: u64, bytes: u64) {
         if self.seen.trailing_zeros() >= self.thinning {
             if self.rows.len() == CENSUS_SIZE {
-                self.rows = self.rows.iter().copied().step_by(2).collect();
+                let mut is_kept = [true, false].into_iter().cycle();
+                self.rows.retain(|_| is_kept.next() == Some(true));
                 self.thinning += 1;
             }
+            self.rows.reserve_exact(CENSUS_SIZE - self.rows.len());
             self.rows.push((priority, bytes));
         }
         self.seen += 1;

@@ -14,7 +14,6 @@ use crate::{
         version::Node,
     },
     io::{BlockWriter, Purpose, Span},
-    memory::Charge,
 };
 
 pub(crate) struct Work {
@@ -129,13 +128,6 @@ impl Work {
             room_for_operands: usize::MAX,
             evacuation: (u64::MAX, 1),
         }
-    }
-
-    pub(super) fn charge_for_buffers(&self) -> Charge {
-        let disk = &self.env.context.disk;
-        let charge = disk.ledger.charge(4 * disk.ledger.shared_out(self.env.plan.merge));
-        disk.cache.trim();
-        charge
     }
 
     pub(super) fn evacuate_from(&mut self, limit: u64) {

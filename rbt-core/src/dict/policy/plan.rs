@@ -14,6 +14,7 @@ use crate::{
         message::{Tally, drawn},
         run::{Context, LONG_KEY, Style},
     },
+    memory::Ledger,
     options::MAX_RECORD,
     tree::Limits,
 };
@@ -104,13 +105,19 @@ impl Plan {
         if is_root { self.root_room } else { self.inner_room }
     }
 
-    /// How many work beside the caller's. The allocator keeps the buffers of each for it alone.
-    pub fn other_threads(&self, threads: usize) -> usize {
-        (threads - 1).min((self.memory >> 25).max(usize::from(self.memory >= 1 << 20)))
+    /// The memory of the buffers in which runs are merged and written.
+    pub fn work_area(&self) -> usize {
+        4 * self.merge
     }
 
-    /// Whether the root is emptied on another thread. It then takes in messages meanwhile, and
-    /// two threads each keep memory for its residents. A small budget has no room for that.
+    /// How many work beside the caller's, which always keeps a turn for itself.
+    pub fn other_threads(&self, threads: usize) -> usize {
+        let for_budget = (self.memory >> 25).max(usize::from(self.memory >= 1 << 20));
+        for_budget.min(threads - 1).min(Ledger::turns_at_once(self.memory, self.work_area()) - 1)
+    }
+
+    /// Whether the root is emptied on another thread. It then takes in messages meanwhile, for
+    /// which a small budget has no room.
     pub fn empties_root_aside(&self) -> bool {
         self.memory >= 32 << 20
     }
@@ -177,9 +184,7 @@ impl Plan {
         // Merges of values that vary in length can come to a large one.
         let merges = if context.layout.value.0.is_none() { input.merges } else { 0 };
         // Among many they would soon have to be written anyway.
-        let (ledger, twice) = (&context.disk.ledger, 2 * self.root_room.sample as usize);
-        let is_in_root =
-            is_in_root && !ledger.is_crowded() && !ledger.is_too_much_for_a_thread(twice);
+        let is_in_root = is_in_root && !context.disk.ledger.is_crowded();
         self.style(context, Tally { deletes: 0, searches: 0, merges, ..input }, is_in_root)
     }
 }

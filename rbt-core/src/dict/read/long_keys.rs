@@ -33,7 +33,6 @@ pub(crate) fn stored_key<'k>(
     key: &'k [u8],
     anchors: impl Anchors,
 ) -> Result<Option<Cow<'k, [u8]>>> {
-    context.disk.cache.make_room_for(key.len());
     let aliases = &context.aliases;
     Ok(match aliases.alias(key, anchors)? {
         Spelling::Complete(alias) => Some(alias.into()),
@@ -75,9 +74,7 @@ impl<'a> LongKeys<'a> {
 
     #[inline(never)]
     pub(super) fn expand(self, alias: &[u8], enough: usize, key: &mut Vec<u8>) -> Result<()> {
-        self.aliases().expand(alias, enough, key, self.anchors())?;
-        self.env.context.disk.cache.make_room_for(key.len());
-        Ok(())
+        self.aliases().expand(alias, enough, key, self.anchors())
     }
 
     /// The stored keys that stand for those of `range`.
@@ -93,7 +90,6 @@ impl<'a> LongKeys<'a> {
 
     #[inline(never)]
     fn shorten(self, bound: &mut Vec<u8>) -> Result<()> {
-        self.env.context.disk.cache.make_room_for(bound.len());
         match self.aliases().spell(bound, self.anchors())? {
             Spelling::Complete(steps) => *bound = steps,
             Spelling::Vacant(slot) if self.aliases().may_be_whole(&slot) => {}

@@ -11,7 +11,7 @@ use crate::{
         run::{Candidate, Missing, Probe},
         version::Node,
     },
-    io::{Disk, IoBuffer, Pin, ReadAhead},
+    io::{Disk, Pin, ReadAhead},
 };
 
 /// The most reads that the backend is handed at once.
@@ -92,7 +92,7 @@ impl Wanted {
             end += (extent.end - extent.start) as usize;
         }
         let mut batch = Batch::new(Direction::Read);
-        batch.attach(IoBuffer::new(end, disk.device.alignment), reads);
+        batch.attach(disk.buffer(end), reads);
         Ok(Self { keys: count, blocks, reads: ReadAhead::start(&disk.device, batch), _pin: pin })
     }
 

@@ -6,9 +6,9 @@ use std::{ops::Range, sync::Arc};
 use super::{Effort, Index, KeyRange, Reading, Run, Segment, loaded::Loaded, segment::inflated};
 use crate::{
     Batch, Direction, Fault, Part, Result,
-    io::{Disk, IoBuffer, ReadAhead, Span},
+    io::{Disk, ReadAhead, Span},
     keys::{Layout, order::compare},
-    memory::Bytes,
+    memory::{Buffer, Bytes, discard},
 };
 
 /// The messages that a cursor takes first: of a leaf's residents, and of the far sparser other runs.
@@ -45,6 +45,11 @@ pub(super) struct Buffers {
 }
 
 impl Buffers {
+    pub fn discard(&mut self) {
+        discard(&mut self.bytes);
+        discard(&mut self.starts);
+    }
+
     pub fn memory(&self) -> usize {
         self.bytes.capacity() + size_of::<u32>() * self.starts.capacity() + self.frontier.capacity()
     }
@@ -137,7 +142,7 @@ impl Cursor {
     }
 
     /// Reads on until it has messages, or the run ends.
-    pub fn fill(&mut self, disk: &Disk, reading: &Reading, buffer: &mut IoBuffer) -> Result<()> {
+    pub fn fill(&mut self, disk: &Disk, reading: &Reading, buffer: &mut Buffer) -> Result<()> {
         while self.is_hungry(reading) {
             let Some(mut open) = self.next_open(disk, reading)? else {
                 self.frontier = None;
@@ -183,7 +188,7 @@ impl Cursor {
         disk: &Disk,
         open: &mut OpenSegment,
         reading: &Reading,
-        buffer: &mut IoBuffer,
+        buffer: &mut Buffer,
     ) -> Result<()> {
         let (segment, lower) = (&self.run.segments[open.number], &reading.range.lower[..]);
         let Loaded { coded_key, keeps_searches, .. } = &mut self.loaded;
@@ -223,7 +228,7 @@ impl Cursor {
         open: &OpenSegment,
         blocks: Range<usize>,
         lower: &[u8],
-        buffer: &mut IoBuffer,
+        buffer: &mut Buffer,
     ) -> Result<()> {
         let (segment, index) = (&self.run.segments[open.number], Index::new(&open.index));
         let extent = disk.to_read(open.extent(segment, &blocks));
@@ -232,7 +237,7 @@ impl Cursor {
         } else if segment.held.is_none() {
             let len = (extent.end - extent.start) as usize;
             disk.check_extent(&extent)?;
-            buffer.ensure(len, disk.device.alignment);
+            buffer.ensure(&disk.ledger.pool, len, disk.device.alignment);
             disk.device.read_at(extent.start, &mut buffer[..len])?;
         }
         self.loaded.bytes.reserve_exact((extent.end - extent.start) as usize);
@@ -291,7 +296,7 @@ impl Cursor {
         let extent = disk.to_read(open.extent(segment, &blocks));
         let (mut batch, len) = (Batch::new(Direction::Read), (extent.end - extent.start) as usize);
         if len <= 2 * reading.chunk_size && self.frontier.is_some() {
-            batch.attach(IoBuffer::new(len, disk.device.alignment), [(0, extent.start, len)]);
+            batch.attach(disk.buffer(len), [(0, extent.start, len)]);
             self.ahead = Some(ReadAhead::start(&disk.device, batch));
         }
     }

@@ -13,12 +13,12 @@ use crate::{
     Result,
     base::wire::Reader,
     dict::message::{Format, Message},
-    io::IoBuffer,
     keys::{
         Layout,
         order::{compare, is_equal},
         sort::{Entry, entry, is_marked, key_range, sort_entries},
     },
+    memory::{Buffer, Ledger, discard},
 };
 
 /// About the bytes of a window, with its entries. Far more would not stay in the processor's cache.
@@ -113,6 +113,12 @@ impl Window {
         self.bytes.capacity() + size_of::<Entry>() * (self.entries.capacity() + self.spare.len())
     }
 
+    pub fn discard(&mut self) {
+        self.clear();
+        discard(&mut self.bytes);
+        [&mut self.entries, &mut self.spare].into_iter().for_each(discard);
+    }
+
     pub fn clear(&mut self) {
         self.bytes.clear();
         self.entries.clear();
@@ -138,10 +144,12 @@ pub(crate) struct Merge {
     cursors: Vec<Cursor>,
     /// In place of the cursors, if there is no room for those.
     passes: Option<Box<Passes>>,
-    buffer: IoBuffer,
+    buffer: Buffer,
     frontier: Vec<u8>,
     pub window: Window,
     spares: Option<Box<Spares>>,
+    /// Of a long one, whose spares go to its stash.
+    ledger: Option<Arc<Ledger>>,
 }
 
 impl Drop for Merge {
@@ -149,7 +157,7 @@ impl Drop for Merge {
         if let Some(mut spares) = self.spares.take() {
             (spares.window, spares.cursors, spares.frontier) =
                 (take(&mut self.window), take(&mut self.cursors), take(&mut self.frontier));
-            spares.leave();
+            spares.leave(self.ledger.as_ref().map(|ledger| &ledger.stash));
         }
     }
 }
@@ -167,7 +175,9 @@ impl Merge {
         let (count, memory) = runs.clone().fold((0, 0u64), |(count, sum), (_, run)| {
             (count + 1, sum.saturating_add(Passes::cursor_size(run)))
         });
-        let (runs, mut spares) = (runs.map(|(source, run)| (source, run.clone())), Spares::take());
+        let runs = runs.map(|(source, run)| (source, run.clone()));
+        let ledger = reading.is_long.then(|| context.disk.ledger.clone());
+        let mut spares = Spares::take(ledger.as_ref().map(|ledger| &ledger.stash));
         let (mut cursors, mut passes) = (take(&mut spares.cursors), None);
         if memory > context.disk.ledger.limit() as u64 / 8 {
             passes = Some(Passes::new(runs.collect()).into());
@@ -179,8 +189,8 @@ impl Merge {
             cursors.extend(runs.map(cursor));
         }
         let (buffer, frontier, window) =
-            (IoBuffer::default(), take(&mut spares.frontier), take(&mut spares.window));
-        Self { reading, cursors, passes, buffer, frontier, window, spares: Some(spares) }
+            (Buffer::default(), take(&mut spares.frontier), take(&mut spares.window));
+        Self { reading, cursors, passes, buffer, frontier, window, spares: Some(spares), ledger }
     }
 
     /// Says that the run at `source` is small, and is met by the scans of many leaves.
@@ -207,7 +217,11 @@ impl Merge {
         }
         self.window.clear();
         self.seek(context, |_, _| {})?;
-        self.cursors.retain(|cursor| !cursor.loaded.rest.is_empty());
+        for spent in self.cursors.extract_if(.., |cursor| cursor.loaded.rest.is_empty()) {
+            if let Some(spares) = &mut self.spares {
+                spares.buffers.push(spent.into_buffers());
+            }
+        }
         let nearest = self.nearest_frontier();
         // No cursor has that place, so each is cut at the key.
         let nearest = if self.end_early(nearest.is_some()) { Some(usize::MAX) } else { nearest };

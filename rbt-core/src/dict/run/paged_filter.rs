@@ -162,7 +162,7 @@ impl PagedFilter {
                 let bytes = Chunk::new(self.read_page(disk, number)?);
                 effort.add_read(bytes.len() as u32);
                 if let Some(class) = disk.cache.class_for_filter(bytes.len(), place) {
-                    disk.cache.insert(class, self.cache_key(number), bytes.clone(), bytes.len());
+                    disk.cache.insert_bytes(class, self.cache_key(number), &bytes, 0);
                 }
                 bytes
             }

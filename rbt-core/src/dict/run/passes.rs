@@ -11,7 +11,7 @@ use crate::{
     Fault, Part, Result,
     base::wire::Reader,
     dict::message::{Format, Message},
-    memory::{Charge, release_free_pages},
+    memory::Grant,
 };
 
 /// A block of keys with a long prefix expands to nine, and a cursor has some more.
@@ -27,7 +27,7 @@ pub(super) struct Passes {
     /// The bytes of the next window. They double, so that a short scan reads little.
     appetite: usize,
     longest: usize,
-    memory: Option<Charge>,
+    memory: Option<Grant>,
 }
 
 /// The first keys that a pass has met, with the source and the tagged action of each message.
@@ -76,11 +76,9 @@ impl Passes {
         self.appetite = wanted.min(most);
         if self.memory.is_none() {
             let at_work = self.longest.saturating_mul(KEYS_AT_WORK).min(disk.ledger.limit());
-            self.memory = Some(disk.ledger.charge(2 * most + at_work));
-            disk.cache.trim();
+            self.memory = Some(disk.budget.grant(2 * most + at_work));
         }
-        *window = Window::default();
-        release_free_pages();
+        window.discard();
 
         let (range, room) = (reading.range.clone(), self.appetite as isize);
         let mut pass = Pass { context, reading, range, kept: BTreeMap::new(), room };

@@ -95,15 +95,10 @@ impl<'a> Probe<'a> {
             // A segment of searches alone has no filter.
             return Ok(span.len > 0);
         }
-        let filter = Chunk::new(segment.read_filter(disk)?);
+        let filter = segment.read_filter(disk)?;
         self.effort.add_read(span.len);
         if let Some(class) = class {
-            disk.cache.insert(
-                class,
-                disk.cache_key(segment.offset()),
-                filter.clone(),
-                filter.len(),
-            );
+            disk.cache.insert_bytes(class, disk.cache_key(segment.offset()), &filter, 0);
         }
         Ok(passes(&filter))
     }
@@ -142,9 +137,8 @@ impl Missing {
     /// Checks the bytes that were read for it, and caches them.
     pub fn arrive(self, stored: &[u8], disk: &Disk) -> Result<()> {
         self.span.verify(stored, Part::Block)?;
-        let plain = if self.is_compressed { inflated(stored, self.span)? } else { stored.into() };
-        let len = plain.len();
-        disk.cache.insert(Class::Block, self.key, Chunk::new(plain), len);
+        let plain = self.is_compressed.then(|| inflated(stored, self.span)).transpose()?;
+        disk.cache.insert_bytes(Class::Block, self.key, plain.as_deref().unwrap_or(stored), 0);
         Ok(())
     }
 }

@@ -122,19 +122,13 @@ impl Segment {
         if let Some(index) = self.shared_part(self.index_span()).or_else(cached) {
             return Ok(index);
         }
-        let index =
-            Chunk::numbered(disk.read(self.index_span(), Part::Index)?, disk.cache.new_serial());
+        let (index, serial) = (disk.read(self.index_span(), Part::Index)?, disk.cache.new_serial());
         effort.add_read(self.index_span().len);
         self.validate_index(&index)?;
         if is_wanted_again {
-            disk.cache.insert(
-                Class::Index,
-                disk.cache_key(self.offset),
-                index.clone(),
-                index.len(),
-            );
+            disk.cache.insert_bytes(Class::Index, disk.cache_key(self.offset), &index, serial);
         }
-        Ok(index.into())
+        Ok(Chunk::numbered(index.into(), serial).into())
     }
 
     fn validate_index(&self, bytes: &[u8]) -> Result<()> {
@@ -193,7 +187,7 @@ impl Segment {
         if disk.cache.would_keep_block(block.len())
             && (is_wanted_again || disk.cache.admits_block(block.len(), span.checksum))
         {
-            disk.cache.insert(Class::Block, key, block.clone(), block.len());
+            disk.cache.insert_bytes(Class::Block, key, &block, 0);
         }
         Ok(block.into())
     }
@@ -215,7 +209,7 @@ impl Segment {
         // A run can have some segments in memory and others not.
         if self.held.is_none() && disk.cache.would_keep_block(block.len()) {
             disk.cache.remove(Class::Block, (index.chunk.serial, number as u64));
-            disk.cache.insert(Class::Index, key, block.chunk.clone(), block.len());
+            disk.cache.insert_bytes(Class::Index, key, &block, 0);
         }
         Ok(block)
     }
@@ -231,7 +225,7 @@ impl Segment {
         self.validate_index(index)?;
         let index = Index::new(index);
         (0..index.len()).try_for_each(|block| verify(index.span(self, block), Part::Block))?;
-        Ok(self.clone().holding(bytes, disk))
+        Ok(self.clone().holding(&bytes, disk))
     }
 
     /// The segment, in memory that another copy of its description holds.
@@ -239,11 +233,11 @@ impl Segment {
         Self { held: Some(held.clone()), ..self.clone() }
     }
 
-    pub fn holding(self, bytes: Vec<u8>, disk: &Disk) -> Self {
-        let charge = disk.ledger.charge(bytes.len() + 2 * self.memory());
-        // One merge can double what the root holds, so the cache cannot wait for its end.
-        disk.cache.trim();
-        Self { held: Some(Chunk::charged(bytes, charge)), ..self }
+    pub fn holding(self, bytes: &[u8], disk: &Disk) -> Self {
+        let grant = disk.budget.grant(bytes.len() + self.memory());
+        let mut copy = disk.ledger.pool.take(bytes.len(), 1);
+        copy.copy_from_slice(bytes);
+        Self { held: Some(Chunk::granted(copy, grant)), ..self }
     }
 
     pub(super) fn memory(&self) -> usize {

@@ -1,5 +1,6 @@
-//! The buffers of a thread's last short merge, for its next. A scan of a few rows would otherwise
-//! spend a fifth of its time in the allocator.
+//! The buffers of a merge, for the next. Those of a long one wait in the budget's stash. A thread keeps
+//! those of its last short one: a scan of a few rows would otherwise spend a fifth of its time in
+//! the allocator.
 
 use std::cell::Cell;
 
@@ -7,8 +8,9 @@ use super::{
     Window,
     cursor::{Buffers, Cursor},
 };
+use crate::memory::{Stash, WorkArea};
 
-/// Larger ones have done enough work to pay for their allocation, and would count against the budget.
+/// A thread keeps no more, as that would count against the budget.
 const LARGEST_WINDOW: usize = 32 << 10;
 const LARGEST_BUFFERS: usize = 16 << 10;
 const MOST_CURSORS: usize = 8;
@@ -26,18 +28,35 @@ pub(super) struct Spares {
     pub frontier: Vec<u8>,
 }
 
-impl Spares {
-    pub fn take() -> Box<Self> {
-        SPARES.try_with(Cell::take).ok().flatten().unwrap_or_default()
+impl WorkArea for Spares {
+    fn memory(&self) -> usize {
+        self.window.memory()
+            + self.buffers.iter().map(Buffers::memory).sum::<usize>()
+            + size_of::<Cursor>() * self.cursors.capacity()
+            + self.frontier.capacity()
     }
 
-    pub fn leave(mut self: Box<Self>) {
-        let room = MOST_CURSORS.saturating_sub(self.buffers.len());
-        let buffers = self.cursors.drain(..).map(Cursor::into_buffers);
-        self.buffers
-            .extend(buffers.filter(|buffers| buffers.memory() <= LARGEST_BUFFERS).take(room));
-        self.cursors.shrink_to(MOST_CURSORS);
+    fn discard(&mut self) {
+        self.window.discard();
+        self.buffers.iter_mut().for_each(Buffers::discard);
+    }
+}
+
+impl Spares {
+    pub fn take(stash: Option<&Stash>) -> Box<Self> {
+        let own = || SPARES.try_with(Cell::take).ok().flatten().unwrap_or_default();
+        stash.map_or_else(own, Stash::take)
+    }
+
+    pub fn leave(mut self: Box<Self>, stash: Option<&Stash>) {
+        self.buffers.extend(self.cursors.drain(..).map(Cursor::into_buffers));
         self.window.clear();
+        if let Some(stash) = stash {
+            return stash.leave(self);
+        }
+        self.buffers.retain(|buffers| buffers.memory() <= LARGEST_BUFFERS);
+        self.buffers.truncate(MOST_CURSORS);
+        self.cursors.shrink_to(MOST_CURSORS);
         if self.window.memory() + self.frontier.capacity() <= LARGEST_WINDOW {
             // It fails only in a thread that is ending.
             _ = SPARES.try_with(|spares| spares.set(Some(self)));

@@ -8,6 +8,7 @@ use crate::{
     dict::message::{Action, Aliases, Format, Message, Tally},
     io::{BlockWriter, Compressor},
     keys::order::{common_prefix, separator},
+    memory::{Ledger, WorkArea, discard},
 };
 
 /// Bounds a filter at 20 KiB, however small the records.
@@ -44,6 +45,7 @@ pub(crate) struct RunWriter {
     /// Of those that begin a block, which is where a long one is first met.
     longest_key: usize,
     segment: OpenSegment,
+    ledger: Arc<Ledger>,
 }
 
 #[derive(Default)]
@@ -63,9 +65,34 @@ struct OpenSegment {
     last_key: Vec<u8>,
 }
 
+/// The two large buffers of an open segment, while no writer has them.
+#[derive(Default)]
+struct SegmentBuffers(Vec<u8>, Vec<u64>);
+
+impl WorkArea for SegmentBuffers {
+    fn memory(&self) -> usize {
+        self.0.capacity() + size_of::<u64>() * self.1.capacity()
+    }
+
+    fn discard(&mut self) {
+        discard(&mut self.0);
+        discard(&mut self.1);
+    }
+}
+
+impl Drop for RunWriter {
+    fn drop(&mut self) {
+        let OpenSegment { mut data, mut written_keys, .. } = mem::take(&mut self.segment);
+        data.clear();
+        written_keys.clear();
+        self.ledger.stash.leave(Box::new(SegmentBuffers(data, written_keys)));
+    }
+}
+
 impl RunWriter {
     pub fn new(context: &Context, style: Style) -> Self {
         let can_place = style.is_tagged && !context.disk.device.is_read_only;
+        let SegmentBuffers(data, written_keys) = *context.disk.ledger.stash.take();
         Self {
             format: Format { layout: context.layout, is_tagged: style.is_tagged },
             style,
@@ -77,7 +104,8 @@ impl RunWriter {
             parts: Vec::new(),
             bytes_before: 0,
             longest_key: 0,
-            segment: OpenSegment::default(),
+            segment: OpenSegment { data, written_keys, ..OpenSegment::default() },
+            ledger: context.disk.ledger.clone(),
         }
     }
 
@@ -239,7 +267,7 @@ impl RunWriter {
         ends[3] = open.data.len();
         let segment = Segment::new(open.first.take().unwrap_or_default(), &open.data, ends);
         let segment = match self.style.is_held {
-            true => segment.holding(open.data.clone(), &output.disk),
+            true => segment.holding(&open.data, &output.disk),
             false => segment.at(output.write_unchecked(&mut open.data)),
         };
         self.bytes_before += open.tally.bytes;

@@ -117,6 +117,11 @@ impl Node {
         Self { residents, capacity, ..Self::default() }.seal()
     }
 
+    /// That of its description, without its table and without what its runs hold.
+    pub fn memory(&self) -> usize {
+        self.memory
+    }
+
     #[inline]
     pub fn is_leaf(&self) -> bool {
         self.level == 0

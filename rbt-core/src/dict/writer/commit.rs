@@ -26,8 +26,9 @@ impl Writer {
     pub fn wake(&mut self, scheme: Option<(Arc<dyn PriorityScheme>, u64)>) -> Result<()> {
         let env = self.env().clone();
         if let Some((scheme, salt)) = scheme.filter(|_| self.promoter.is_none()) {
-            let table = (env.context.aliases, env.plan.hot_table);
-            self.promoter = Some(Promoter::new(scheme, self.state.scheme_state, table, salt));
+            let table = (env.context.aliases, env.plan.hot_table, &env.context.disk.ledger.pool);
+            self.promoter =
+                Some(Promoter::new(scheme, self.state.scheme_state, table, salt).into());
         }
         self.live.merge_replayed_runs()?;
         self.hold_root(&Node::default())?;
@@ -48,7 +49,7 @@ impl Writer {
 
     fn hold_root(&mut self, former: &Node) -> Result<()> {
         let ledger = &self.live.disk().ledger;
-        let spare = (ledger.limit() / 8 * 5).saturating_sub(ledger.charged());
+        let spare = ledger.at_ease().saturating_sub(ledger.granted());
         let reused: usize = former.runs().map(|run| run.held_size()).sum();
         let (plan, size) = (&self.env().plan, self.live.root.own().bytes);
         // What is held counts toward emptying the root. That of a larger budget would be due at once.

@@ -12,6 +12,7 @@ use crate::{
         Appending, Layout,
         sort::{Entry, entry, key_range},
     },
+    memory::{discard, enlarge},
 };
 
 /// A lookup that meets more merges leaves them folded, for the next lookup of that key.
@@ -43,6 +44,14 @@ struct Link {
     earlier: u32,
 }
 
+impl Drop for Inbox {
+    fn drop(&mut self) {
+        self.window.discard();
+        discard(&mut self.slots);
+        discard(&mut self.links);
+    }
+}
+
 impl Inbox {
     #[inline(always)]
     pub fn is_empty(&self) -> bool {
@@ -61,6 +70,15 @@ impl Inbox {
         self.window.memory()
             + size_of_val(&self.slots[..])
             + size_of::<Link>() * self.links.capacity()
+    }
+
+    /// Makes room for messages like its present ones, up to that `weight` and a little beyond.
+    pub fn make_room(&mut self, weight: usize) {
+        let factor = 1.125 * weight as f64 / self.weight().max(1) as f64;
+        let (Window { bytes, entries, .. }, scaled) =
+            (&mut self.window, |len: usize| (len as f64 * factor) as usize);
+        enlarge(bytes, scaled(bytes.len()));
+        enlarge(entries, scaled(entries.len()));
     }
 
     pub fn clear(&mut self) {

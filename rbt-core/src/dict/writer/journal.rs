@@ -8,6 +8,7 @@ use crate::{
     },
     io::Span,
     keys::Layout,
+    memory::{discard, enlarge},
 };
 
 /// A longer bound is not worth storing with every commit.
@@ -77,22 +78,27 @@ impl Journal {
 
     pub fn restart(&mut self, is_checkpoint: bool) {
         self.merging_batches *= u32::from(!is_checkpoint);
+        self.abandon();
         self.writes = Some(Vec::new());
     }
 
     /// Makes the next commit a checkpoint.
     pub fn abandon(&mut self) {
-        self.writes = None;
+        self.writes.take().iter_mut().for_each(discard);
     }
 
     /// Takes a message of a batch that has been folded.
     #[inline(always)]
     pub fn record(&mut self, layout: Layout, message: Message) {
         if let Some(writes) = self.writes.as_mut().filter(|_| !message.action.is_search()) {
-            match writes.len() + Format::tagged(layout).len(message) > self.limit {
-                true => self.abandon(),
-                false => Format::tagged(layout).put(writes, message),
+            let len = writes.len() + Format::tagged(layout).len(message);
+            if len > self.limit {
+                return self.abandon();
             }
+            if len > writes.capacity() {
+                enlarge(writes, (8 * len).min(self.limit));
+            }
+            Format::tagged(layout).put(writes, message);
         }
     }
 

@@ -22,8 +22,11 @@ use crate::{
         version::{Node, Path, Place},
     },
     io::{BlockWriter, Disk, Purpose, Unwritten},
-    memory::Charge,
+    memory::Grant,
 };
+
+/// What a tree takes beside its root: its writer, its names, and its place in the last commit.
+const BARE_TREE: usize = 7 << 9;
 
 pub(crate) struct LiveTree {
     pub env: Arc<Env>,
@@ -49,15 +52,17 @@ pub(crate) struct LiveTree {
     pub(super) stalled: Option<Error>,
     /// Of the jobs that are to make room, in the present round.
     pub(super) failed_tries: u32,
-    tables: Charge,
+    tables: Grant,
+    description: Grant,
     pub(super) unwritten: Unwritten,
 }
 
 impl LiveTree {
     pub fn new(env: Arc<Env>, root: Arc<Node>, first_ticket: u64, in_flight: RunningJobs) -> Self {
-        Self {
+        let mut live = Self {
+            description: env.context.disk.budget.fixed_grant(),
             answers: Spool::new(&env),
-            tables: env.context.disk.ledger.charge(0),
+            tables: env.context.disk.budget.grant(0),
             unwritten: Unwritten::new(&env.context.disk),
             env,
             root,
@@ -73,7 +78,9 @@ impl LiveTree {
             agenda: Agenda::default(),
             stalled: None,
             failed_tries: 0,
-        }
+        };
+        live.account_for_description();
+        live
     }
 
     #[inline]
@@ -83,13 +90,6 @@ impl LiveTree {
 
     pub fn attend_soon(&self) {
         self.env.waste.needs_attention.store(true, Relaxed);
-    }
-
-    /// For a key or a value that is being written. The next call sees whether the root must give way too.
-    pub fn make_room_for(&self, len: usize) {
-        if self.disk().cache.make_room_for(len) {
-            self.attend_soon();
-        }
     }
 
     pub fn attend_soon_if_due(&self) {
@@ -334,6 +334,10 @@ impl LiveTree {
         let bytes = self.unwritten_run_sizes().map(|size| size as u64 + padding).sum();
         self.unwritten.set(bytes);
         self.tables.set(self.root.table_memory() + self.answers.memory());
-        self.disk().cache.trim();
+        self.account_for_description();
+    }
+
+    fn account_for_description(&mut self) {
+        self.description.set(BARE_TREE + self.root.memory());
     }
 }

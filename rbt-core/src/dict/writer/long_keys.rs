@@ -58,7 +58,6 @@ impl Writer {
         let Some(alias) = first.map(|(alias, _)| alias.to_vec()) else { return Ok(false) };
         let mut key = mem::take(&mut self.key);
         aliases.expand(&alias, usize::MAX, &mut key, self.anchors())?;
-        self.live.make_room_for(key.len());
         self.key = key;
         Ok(true)
     }
@@ -70,7 +69,6 @@ impl Writer {
         let alone = self.inbox.take_last(layout, 2 * self.live.env.plan.inbox);
         let write = alone.entries.last().and_then(|entry| alone.message(layout, entry));
         let Some(Message { key, action }) = write else { return Ok(()) };
-        self.live.make_room_for(alone.bytes.len());
         if action == Action::Delete {
             let alias = self.delete_if_whole(key)?;
             drop(alone);

@@ -31,12 +31,14 @@ use crate::{
     dict::message::{Message, TAG_DELETE},
     io::{BlockWriter, Disk, Purpose},
     keys::Layout,
-    memory::{Activity, Charge},
+    memory::{Activity, Grant},
     options::MAX_RECORD,
 };
 
 /// The inbox starts this small and doubles, so that an idle tree holds little.
-const FIRST_INBOX: usize = 16 << 10;
+const FIRST_INBOX: usize = 512;
+/// It may grow to this however many trees are busy, while the budget has room.
+const SMALL_INBOX: usize = 16 << 10;
 
 pub(crate) struct Writer {
     pub live: LiveTree,
@@ -55,14 +57,14 @@ pub(crate) struct Writer {
     inbox_limit: usize,
     ends: Ends,
     /// Absent under the uniform scheme, and for a reader.
-    promoter: Option<Promoter>,
+    promoter: Option<Box<Promoter>>,
     journal: Journal,
     changes: Changes,
     /// Whether the ends or the promoter have to be told of writes.
     is_watched: bool,
     /// The memory of the promoter when it was last counted.
     promoter_memory: usize,
-    memory: Charge,
+    memory: Grant,
 }
 
 /// What has happened since the last commit.
@@ -119,7 +121,7 @@ impl Writer {
     ) -> Self {
         let ends = Ends::new(env.context.layout, env.plan.small_share, &state.bounds);
         Self {
-            memory: env.context.disk.ledger.charge(0),
+            memory: env.context.disk.budget.grant(0),
             activity: Activity::new(&env.context.disk.ledger),
             inbox_limit: FIRST_INBOX.min(env.plan.inbox),
             live: LiveTree::new(env, root, state.next_ticket, in_flight),
@@ -208,7 +210,6 @@ impl Writer {
         if let Some(write) = self.inbox.last(layout)
             && let Some(value) = write.action.movable_value()
         {
-            self.live.make_room_for(value.len());
             let large = write.action.moved_to(output.write(value));
             output.adopt()?;
             self.inbox.place_last(layout, large, 2 * self.live.env.plan.inbox);
@@ -228,7 +229,7 @@ impl Writer {
 
     /// Brings up to date what follows from the rest.
     fn take_stock(&mut self) {
-        let promoter = self.promoter.as_ref().filter(|promoter| !promoter.is_empty());
+        let promoter = self.promoter.as_deref().filter(|promoter| !promoter.is_empty());
         self.is_watched = self.ends.is_watching() || promoter.is_some();
         let inbox =
             self.inbox.memory().max(if self.inbox.is_empty() { 0 } else { self.inbox_limit });
@@ -259,11 +260,7 @@ impl Writer {
             }
             writer.live.see_to_jobs(writer.env().plan.allowance())?;
             writer.judge_failed_merge()
-        })?;
-        if self.live.disk().ledger.is_too_much_for_a_thread(self.memory()) && self.is_changed() {
-            self.shed()?;
-        }
-        Ok(())
+        })
     }
 
     /// A merge that fails in a job stalls the tree. It is no error if a newer write has killed it, nor
@@ -280,10 +277,11 @@ impl Writer {
     fn grow_inbox(&mut self) -> bool {
         let (plan, ledger) = (&self.live.env.plan, &self.live.env.context.disk.ledger);
         ledger.count_the_busy();
-        let most = ledger.shared_out(plan.inbox).max(FIRST_INBOX.min(plan.inbox));
+        let most = ledger.shared_out(plan.inbox).max(SMALL_INBOX.min(plan.inbox));
         self.inbox_limit = self.inbox_limit.min(most);
         if self.inbox_limit < most && !ledger.is_pressed() {
             self.inbox_limit = (2 * self.inbox_limit).min(most);
+            self.inbox.make_room(self.inbox_limit);
         }
         self.inbox.weight() < self.inbox_limit
     }
@@ -299,7 +297,7 @@ impl Writer {
         let batch = self.live.append(&mut self.inbox, record)?;
         self.journal.end_batch(batch);
         self.inbox.clear();
-        if self.inbox.memory() > 4 * self.inbox_limit + FIRST_INBOX {
+        if self.inbox.memory() > 4 * self.inbox_limit + SMALL_INBOX {
             self.inbox = Inbox::default();
         }
         self.live.account();
@@ -337,7 +335,7 @@ impl Writer {
             writer.live.account();
             (writer.key, writer.lookup.value) = Default::default();
             (0..2).for_each(|end| writer.ends.give_up(end));
-            writer.promoter.iter_mut().for_each(Promoter::clear);
+            writer.promoter.iter_mut().for_each(|promoter| promoter.clear());
             (writer.inbox, writer.inbox_limit) =
                 (Inbox::default(), FIRST_INBOX.min(writer.env().plan.inbox));
             writer.take_stock();

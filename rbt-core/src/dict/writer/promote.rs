@@ -11,11 +11,17 @@ use std::{mem, sync::Arc};
 
 use rand::{Rng, SeedableRng, rngs::SmallRng};
 
-use crate::{Access, PriorityScheme, dict::message::Aliases, keys::order::is_equal};
+use crate::{
+    Access, PriorityScheme,
+    dict::message::Aliases,
+    keys::order::is_equal,
+    memory::{Arena, Pool, Stored, discard},
+};
 
 const WAYS: usize = 4;
-/// A slot, and the allocator's header for its record.
-const SLOT_OVERHEAD: usize = size_of::<Slot>() + 16;
+/// A record's header in the arena, and its share of the garbage there.
+const RECORD_OVERHEAD: usize = 16;
+const SLOT_OVERHEAD: usize = size_of::<Slot>() + RECORD_OVERHEAD;
 /// The reads after which a record is worth a write, and one that has no value yet a lookup.
 const READS_TO_SEND: u8 = 2;
 const READS_TO_FETCH: u8 = 3;
@@ -33,7 +39,7 @@ struct Slot {
     /// Zero if the slot is free.
     raised: u64,
     /// The key, and then the value if it `has_value`.
-    record: Box<[u8]>,
+    record: Stored,
     tag: u8,
     passed_over: u8,
     key_len: u16,
@@ -58,6 +64,8 @@ pub(super) struct Promoter {
     rng: SmallRng,
     aliases: Aliases,
     buckets: Vec<Bucket>,
+    /// Each record is there under the number of its slot.
+    arena: Arena,
     records: usize,
     record_bytes: usize,
     limit: usize,
@@ -84,13 +92,19 @@ impl Slot {
     }
 
     #[inline]
-    fn key(&self) -> &[u8] {
-        &self.record[..self.key_len.into()]
+    fn key<'a>(&self, arena: &'a Arena) -> &'a [u8] {
+        &arena[self.record][..self.key_len.into()]
     }
 
     #[inline]
-    fn value(&self) -> Option<&[u8]> {
-        self.has_value.then(|| &self.record[self.key_len.into()..])
+    fn value<'a>(&self, arena: &'a Arena) -> Option<&'a [u8]> {
+        self.has_value.then(|| &arena[self.record][self.key_len.into()..])
+    }
+}
+
+impl Drop for Promoter {
+    fn drop(&mut self) {
+        self.clear();
     }
 }
 
@@ -99,7 +113,7 @@ impl Promoter {
     pub fn new(
         scheme: Arc<dyn PriorityScheme>,
         state: u64,
-        (aliases, limit): (Aliases, usize),
+        (aliases, limit, pool): (Aliases, usize, &Arc<Pool>),
         salt: u64,
     ) -> Self {
         let (rng, buckets, listed) =
@@ -113,6 +127,7 @@ impl Promoter {
             rng,
             aliases,
             buckets,
+            arena: Arena::new(pool, limit),
             records: 0,
             record_bytes: 0,
             limit,
@@ -125,7 +140,7 @@ impl Promoter {
     pub fn memory(&self) -> usize {
         size_of_val(&self.buckets[..])
             + self.record_bytes
-            + 16 * self.records
+            + RECORD_OVERHEAD * self.records
             + 4 * self.listed.capacity()
     }
 
@@ -134,7 +149,9 @@ impl Promoter {
     }
 
     pub fn clear(&mut self) {
-        (self.buckets, self.listed, self.records, self.record_bytes) = Default::default();
+        discard(&mut self.buckets);
+        self.arena.clear();
+        (self.listed, self.records, self.record_bytes) = Default::default();
         self.is_resting = false;
     }
 
@@ -152,13 +169,15 @@ impl Promoter {
     #[inline]
     pub fn find(&self, key: &[u8], drawn: u64) -> Option<usize> {
         let (bucket, tag) = (self.bucket_of(drawn), (drawn >> 32) as u8);
-        let is_it = |slot: &Slot| slot.tag == tag && slot.raised != 0 && is_equal(slot.key(), key);
+        let is_it = |slot: &Slot| {
+            slot.tag == tag && slot.raised != 0 && is_equal(slot.key(&self.arena), key)
+        };
         Some(bucket * WAYS + self.buckets.get(bucket)?.0.iter().position(is_it)?)
     }
 
     #[inline]
     pub fn value(&self, number: usize) -> Option<&[u8]> {
-        self.buckets[number / WAYS].0[number % WAYS].value()
+        self.buckets[number / WAYS].0[number % WAYS].value(&self.arena)
     }
 
     /// A write has changed the key's value. It stays as hot as it was.
@@ -171,7 +190,7 @@ impl Promoter {
 
     pub fn forget_values(&mut self, is_gone: impl Fn(&[u8]) -> bool) {
         for slot in self.buckets.iter_mut().flat_map(|bucket| &mut bucket.0) {
-            slot.has_value = slot.has_value && !is_gone(slot.key());
+            slot.has_value = slot.has_value && !is_gone(slot.key(&self.arena));
         }
     }
 
@@ -261,18 +280,26 @@ impl Promoter {
         let len = key.len() + bytes.len();
         let fits = len <= old_len
             || len <= self.limit / 64 && self.memory() + len <= self.limit + self.limit / 16;
-        let slot = self.slot(number);
-        slot.has_value = value.is_some() && fits;
-        if len == old_len {
-            slot.record[..key.len()].copy_from_slice(key);
-            slot.record[key.len()..].copy_from_slice(bytes);
-        } else if fits {
-            slot.record = [key, bytes].concat().into();
-            self.record_bytes = self.record_bytes + len - old_len;
-        } else {
-            *slot = Slot { is_listed: slot.is_listed, ..Slot::default() };
+        if !fits {
+            let slot = self.slot(number);
+            let old = mem::replace(slot, Slot { is_listed: slot.is_listed, ..Slot::default() });
+            self.arena.remove(old.record);
             (self.record_bytes, self.records) = (self.record_bytes - old_len, self.records - 1);
+            return;
         }
+        if len != old_len {
+            let Self { arena, buckets, .. } = self;
+            arena.remove(buckets[number / WAYS].0[number % WAYS].record);
+            let moved = |number: usize, to| buckets[number / WAYS].0[number % WAYS].record = to;
+            let record = arena.add(number, len, moved);
+            self.slot(number).record = record;
+            self.record_bytes = self.record_bytes + len - old_len;
+        }
+        let slot = &mut self.buckets[number / WAYS].0[number % WAYS];
+        let (own_key, own_value) = self.arena[slot.record].split_at_mut(key.len());
+        own_key.copy_from_slice(key);
+        own_value.copy_from_slice(bytes);
+        slot.has_value = value.is_some();
     }
 
     /// Doubles the slots, up to as many as records of the present sizes can use.
@@ -285,18 +312,24 @@ impl Promoter {
     }
 
     fn rehash(&mut self, count: usize) {
-        let old = mem::replace(&mut self.buckets, (0..count).map(|_| Bucket::default()).collect());
+        let fresh = (0..count).map(|_| Bucket::default()).collect();
+        let mut old = mem::replace(&mut self.buckets, fresh);
         (self.records, self.record_bytes) = (0, 0);
         self.listed.clear();
-        for slot in old.into_iter().flat_map(|bucket| bucket.0).filter(|slot| slot.raised != 0) {
-            let bucket = self.bucket_of(self.aliases.drawn(slot.key()));
-            if let Some(way) = self.buckets[bucket].0.iter().position(|other| other.raised == 0) {
-                (self.records, self.record_bytes) =
-                    (self.records + 1, self.record_bytes + slot.record.len());
-                self.listed.extend(slot.is_listed.then_some((bucket * WAYS + way) as u32));
-                self.buckets[bucket].0[way] = slot;
-            }
+        for slot in old.drain(..).flat_map(|bucket| bucket.0).filter(|slot| slot.raised != 0) {
+            let bucket = self.bucket_of(self.aliases.drawn(slot.key(&self.arena)));
+            let Some(way) = self.buckets[bucket].0.iter().position(|other| other.raised == 0)
+            else {
+                self.arena.remove(slot.record);
+                continue;
+            };
+            (self.records, self.record_bytes) =
+                (self.records + 1, self.record_bytes + slot.record.len());
+            self.listed.extend(slot.is_listed.then_some((bucket * WAYS + way) as u32));
+            self.arena.renumber(slot.record, bucket * WAYS + way);
+            self.buckets[bucket].0[way] = slot;
         }
+        discard(&mut old);
     }
 
     /// The slots of the records that should go to the root, whose raised `floor` is given, hottest
@@ -317,9 +350,9 @@ impl Promoter {
 
     /// The record in a slot, which is taken to be sent.
     pub fn send(&mut self, number: usize) -> Option<Promotion<'_>> {
-        let era = self.era;
-        let slot = Some(self.slot(number)).filter(|slot| slot.raised != 0)?;
-        slot.sent_in = era;
-        Some(Promotion { key: slot.key(), value: slot.value(), raised: slot.raised })
+        let slot = &mut self.buckets[number / WAYS].0[number % WAYS];
+        let (slot, arena) = (Some(slot).filter(|slot| slot.raised != 0)?, &self.arena);
+        slot.sent_in = self.era;
+        Some(Promotion { key: slot.key(arena), value: slot.value(arena), raised: slot.raised })
     }
 }

@@ -29,7 +29,7 @@ impl Writer {
     #[inline]
     pub(super) fn get_stored(&mut self, key: &[u8]) -> Result<bool> {
         let (drawn, descents) = (self.env().context.drawn(key), self.lookup.descents);
-        let is_there = match self.promoter.as_mut().is_some_and(Promoter::count_read) {
+        let is_there = match self.promoter.as_deref_mut().is_some_and(Promoter::count_read) {
             true => self.get_and_promote(key, drawn)?,
             false => self.find(key, drawn)?.is_some(),
         };
@@ -133,7 +133,7 @@ impl Writer {
         }
         if self.live.disk().device.is_read_only || self.aliases().is_long(key.len()) {
             self.answer_at_once(ticket, key)?;
-        } else if !self.promoter.as_mut().is_some_and(Promoter::count_read)
+        } else if !self.promoter.as_deref_mut().is_some_and(Promoter::count_read)
             || !self.search_promoted(ticket, key)?
         {
             self.inbox

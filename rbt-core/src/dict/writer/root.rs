@@ -36,6 +36,7 @@ impl LiveTree {
         let mut work = Work::new(&self.env, self.first_ticket, Spool::new(&self.env));
         // The root's runs are in memory, and each search could take a copy of one operand.
         work.room_for_operands = 2 * self.env.plan.inbox;
+        let _turn = self.env.take_turn();
         let result = step(&mut work);
         let result = work.output.check().and(result)?;
         work.output.adopt()?;
@@ -275,6 +276,9 @@ impl LiveTree {
 
     /// The version for others to keep. It holds no memory for what is in the file.
     pub fn published(&self) -> Arc<Node> {
-        self.root.map_runs(Run::unheld).into()
+        match self.root.runs().any(|run| run.held_size() > 0) {
+            true => self.root.map_runs(Run::unheld).into(),
+            false => self.root.clone(),
+        }
     }
 }

@@ -1,6 +1,6 @@
 //! The jobs of a tree that are under way on other threads.
 
-use std::sync::atomic::Ordering::{Relaxed, Release};
+use std::sync::atomic::Ordering::Release;
 
 use rand::{RngExt, rngs::SmallRng};
 
@@ -60,8 +60,7 @@ impl RunningJobs {
     }
 
     pub fn would_take(&self, job: &Job) -> bool {
-        let is_welcome = (!job.is_at_root() || job.env.plan.empties_root_aside())
-            && job.env.context.disk.ledger.has_room_for_threads();
+        let is_welcome = !job.is_at_root() || job.env.plan.empties_root_aside();
         self.has_room() && (self.script.is_some() || is_welcome && job.size() >= SMALL_JOB)
     }
 
@@ -76,10 +75,8 @@ impl RunningJobs {
     pub fn start(&mut self, item: Item, job: Job) {
         let claimed_runs = if job.is_at_root() { job.node.pending.len() } else { 0 };
         let (range, needs_attention) = (job.range.clone(), job.env.waste.needs_attention.clone());
-        job.env.context.disk.ledger.has_other_threads.store(true, Relaxed);
-        let task = if job.is_at_root() { JobKind::HeavyUpkeep } else { JobKind::Upkeep };
         let promise = self.workers.spawn_and_tell(
-            task,
+            JobKind::Upkeep,
             move || job.run(),
             move || needs_attention.store(true, Release),
         );

@@ -1,11 +1,9 @@
 //! Transfers together with the memory they use, so that a backend can own both while they run.
 
-use std::{
-    fmt, io,
-    ops::{Deref, DerefMut, Range},
-};
+use std::{fmt, io, ops::Range};
 
 use super::IoBackend;
+use crate::memory::Buffer;
 
 /// Whether a [`Batch`] reads or writes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -28,7 +26,7 @@ pub enum Progress {
 /// Independent transfers in one direction. Their buffers stay in place when the batch moves.
 pub struct Batch {
     direction: Direction,
-    buffers: Vec<IoBuffer>,
+    buffers: Vec<Buffer>,
     transfers: Vec<Transfer>,
 }
 
@@ -49,7 +47,7 @@ impl Batch {
     /// Adds a transfer of `len` bytes at `offset`, and returns its zeroed, page-aligned buffer.
     pub fn add(&mut self, offset: u64, len: usize) -> &mut [u8] {
         let index = self.buffers.len();
-        self.attach(IoBuffer::new(len, 4096), [(0, offset, len)]);
+        self.attach(Buffer::on_the_heap(len, 4096), [(0, offset, len)]);
         &mut self.buffers[index]
     }
 
@@ -85,7 +83,7 @@ impl Batch {
     /// Adds a buffer, and its transfers as `(start in the buffer, offset, len)`.
     pub(crate) fn attach(
         &mut self,
-        buffer: IoBuffer,
+        buffer: Buffer,
         parts: impl IntoIterator<Item = (usize, u64, usize)>,
     ) {
         let index = self.buffers.len();
@@ -94,7 +92,7 @@ impl Batch {
         self.transfers.extend(parts.into_iter().map(transfer));
     }
 
-    pub(crate) fn into_buffers(self) -> Vec<IoBuffer> {
+    pub(crate) fn into_buffers(self) -> Vec<Buffer> {
         self.buffers
     }
 
@@ -105,6 +103,10 @@ impl Batch {
     /// Counts transfers that continue one another as one.
     pub(crate) fn requests(&self) -> usize {
         self.transfers.chunk_by(|a, b| a.offset + a.len as u64 == b.offset).count()
+    }
+
+    pub(crate) fn extents(&self) -> impl Iterator<Item = Range<u64>> {
+        self.transfers.iter().map(|one| one.offset..one.offset + one.len as u64)
     }
 
     /// Where the farthest transfer starts.
@@ -119,53 +121,5 @@ impl fmt::Debug for Batch {
             .field("direction", &self.direction)
             .field("transfers", &self.transfers.len())
             .finish()
-    }
-}
-
-/// Aligned bytes. They come zeroed from the allocator, so untouched pages cost no memory.
-#[derive(Default)]
-pub(crate) struct IoBuffer {
-    bytes: Vec<u8>,
-    start: usize,
-}
-
-impl IoBuffer {
-    pub(crate) fn new(len: usize, alignment: usize) -> Self {
-        let mut bytes = vec![0; len + alignment - 1];
-        let start = bytes.as_ptr().addr().wrapping_neg() % alignment;
-        bytes.truncate(start + len);
-        Self { bytes, start }
-    }
-
-    /// A part of the bytes, without a second allocation.
-    pub(crate) fn into_vec(mut self, part: Range<usize>) -> Vec<u8> {
-        self.bytes.truncate(self.start + part.end);
-        self.bytes.drain(..self.start + part.start);
-        self.bytes
-    }
-
-    /// Makes the buffer at least `len` long. Its contents may be lost.
-    pub(crate) fn ensure(&mut self, len: usize, alignment: usize) {
-        if self.len() < len {
-            // Free first, so that the two never count against the budget together.
-            *self = Self::default();
-            *self = Self::new(len, alignment);
-        }
-    }
-}
-
-impl Deref for IoBuffer {
-    type Target = [u8];
-
-    #[inline]
-    fn deref(&self) -> &[u8] {
-        &self.bytes[self.start..]
-    }
-}
-
-impl DerefMut for IoBuffer {
-    #[inline]
-    fn deref_mut(&mut self) -> &mut [u8] {
-        &mut self.bytes[self.start..]
     }
 }

@@ -5,7 +5,6 @@ mod memory;
 
 use std::{io, sync::Arc};
 
-pub(crate) use batch::IoBuffer;
 pub use batch::{Batch, Direction, Progress};
 pub use memory::MemoryBackend;
 
@@ -61,6 +60,16 @@ pub trait IoBackend: Send {
     /// A way to read from many threads at once, beside any other call. Without one, reads take
     /// turns with everything else.
     fn shared_reader(&mut self) -> Option<Arc<dyn ReadAt>> {
+        None
+    }
+
+    /// Another handle to the same bytes, for a thread to use while this one is in use. Then no call
+    /// waits for another's transfer or sync. Without one, calls take turns.
+    ///
+    /// A sync through any of them covers the writes that have finished through all, while others may
+    /// be under way. Any of them can [`wait`](Self::wait) for a batch. Writes that are not
+    /// [aligned](Self::alignment) never run beside others.
+    fn duplicate(&mut self) -> Option<Box<dyn IoBackend>> {
         None
     }
 
@@ -145,6 +154,10 @@ impl<B: IoBackend + ?Sized> IoBackend for Box<B> {
 
     fn shared_reader(&mut self) -> Option<Arc<dyn ReadAt>> {
         (**self).shared_reader()
+    }
+
+    fn duplicate(&mut self) -> Option<Box<dyn IoBackend>> {
+        (**self).duplicate()
     }
 
     fn after_fork(&mut self) -> io::Result<()> {

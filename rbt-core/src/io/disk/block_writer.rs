@@ -5,6 +5,9 @@ use std::{mem, ops::Range, sync::Arc};
 use super::{Disk, Purpose};
 use crate::{Error, Result, io::Span};
 
+/// Up to this length, a copy costs less than a second request.
+const LARGEST_COPY: usize = 1 << 20;
+
 pub(crate) struct BlockWriter {
     pub disk: Arc<Disk>,
     purpose: Purpose,
@@ -32,18 +35,16 @@ impl BlockWriter {
         offset
     }
 
-    /// As `write_unchecked`, for bytes that are shared. Only their last block is copied.
+    /// As `write_unchecked`, for bytes that are shared. Of many, only the last block is copied.
     pub fn write_shared(&mut self, bytes: &[u8]) -> u64 {
-        if bytes.len() <= 1 << 20 {
-            let mut copy = Vec::with_capacity(bytes.len().next_multiple_of(self.disk.block_size));
-            copy.extend_from_slice(bytes);
-            return self.write_unchecked(&mut copy);
-        }
         let block_size = self.disk.block_size;
-        let (whole, rest) = bytes.split_at(bytes.len() / block_size * block_size);
-        let mut last = rest.to_vec();
-        last.resize(rest.len().next_multiple_of(block_size), 0);
-        self.write_pieces(&[whole, &last])
+        let in_place = if bytes.len() <= LARGEST_COPY { 0 } else { bytes.len() / block_size };
+        let (whole, rest) = bytes.split_at(in_place * block_size);
+        let mut padded = self.disk.buffer(rest.len().next_multiple_of(block_size));
+        let (copy, padding) = padded.split_at_mut(rest.len());
+        copy.copy_from_slice(rest);
+        padding.fill(0);
+        self.write_pieces(&[whole, &padded])
     }
 
     pub fn write(&mut self, bytes: &[u8]) -> Span {

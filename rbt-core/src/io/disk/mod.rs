@@ -14,22 +14,21 @@ pub(crate) use block_writer::{BlockWriter, Lease};
 pub(crate) use reserve::{Purpose, Unwritten};
 
 use self::reserve::Reserve;
-use super::{Blocks, Space};
+use super::Space;
 use crate::{
-    Direction, Error, Fault, Part, Result,
+    Batch, Direction, Error, Fault, Part, Result,
     base::{process::is_free, sync::lock},
-    io::{Device, IoBuffer, Span},
-    memory::{Cache, CacheKey, Class, Ledger, spare_block},
+    io::{Device, Span},
+    memory::{Budget, Buffer, Cache, CacheKey, Class, Ledger, spare_block},
 };
 
 /// Before more than this is allocated for a read, the file is checked to be that long.
 const TRUSTED_LEN: usize = 1 << 20;
-/// What is read in an aligned buffer is copied out of it up to this length.
-const LARGEST_COPY: usize = 256 << 10;
 
 pub(crate) struct Disk {
     pub device: Device,
     pub block_size: usize,
+    pub budget: Budget,
     pub ledger: Arc<Ledger>,
     pub cache: Arc<Cache>,
     /// Tells its entries in the cache from those of other stores. The odd numbers are for paged filters.
@@ -47,17 +46,18 @@ pub(crate) struct Disk {
 
 impl Disk {
     /// `largest_job` is the most bytes that one job writes, which the reserve has to cover.
-    pub fn new(device: Device, block_size: usize, cache: Arc<Cache>, largest_job: u64) -> Self {
+    pub fn new(device: Device, block_size: usize, budget: Budget, largest_job: u64) -> Self {
         Self {
             device,
             block_size,
-            ledger: cache.ledger.clone(),
-            serial: 2 * cache.new_serial(),
-            cache,
+            ledger: budget.ledger().clone(),
+            serial: 2 * budget.0.new_serial(),
+            cache: budget.0.clone(),
+            budget,
             is_poisoned: AtomicBool::new(false),
             untold_failure: Mutex::default(),
             is_growing: AtomicBool::new(false),
-            space: Mutex::new(Space::new(Blocks::default())),
+            space: Mutex::default(),
             reserve: Mutex::new(Reserve::new(largest_job / block_size as u64)),
         }
     }
@@ -109,22 +109,24 @@ impl Disk {
             self.device.read_at(wide.start, &mut buffer)?;
             return Ok(buffer);
         }
-        let mut buffer = IoBuffer::new(len, self.device.alignment);
-        self.device.read_at(wide.start, &mut buffer)?;
-        let skip = (bytes.start - wide.start) as usize;
-        let wanted = skip..skip + (bytes.end - bytes.start) as usize;
-        // It may be cached for long. Cut down in place, it would leave a hole that no later read fits.
-        if len <= LARGEST_COPY {
-            return Ok(buffer[wanted].to_vec());
-        }
-        let mut exact = buffer.into_vec(wanted);
-        exact.shrink_to_fit();
-        Ok(exact)
+        let (mut buffer, alignment) =
+            (buffer_of(len + self.device.alignment), self.device.alignment);
+        let shift = buffer.as_ptr().align_offset(alignment);
+        self.device.read_at(wide.start, &mut buffer[shift..][..len])?;
+        let start = shift + (bytes.start - wide.start) as usize;
+        buffer.truncate(start + (bytes.end - bytes.start) as usize);
+        buffer.drain(..start);
+        Ok(buffer)
+    }
+
+    /// Pages to read into.
+    pub fn buffer(&self, len: usize) -> Buffer {
+        self.ledger.pool.take(len, self.device.alignment)
     }
 
     /// Keeps a damaged length from causing a large allocation.
     pub fn check_extent(&self, bytes: &Range<u64>) -> Result<()> {
-        if bytes.end - bytes.start > TRUSTED_LEN as u64 && bytes.end > self.device.size()? {
+        if bytes.end - bytes.start > TRUSTED_LEN as u64 && !self.device.has_reached(bytes.end)? {
             return Err(Part::File.damaged(bytes.start, Fault::Truncated));
         }
         Ok(())
@@ -143,15 +145,15 @@ impl Disk {
 
     /// Reads a value that lies outside the runs.
     pub fn read_large(&self, span: Span) -> Result<Vec<u8>> {
-        self.cache.make_room_for(span.len as usize);
         self.read(span, Part::Block)
     }
 
-    /// Writes whole blocks. It waits, so no write is ever in flight while another thread syncs.
+    /// Writes whole blocks. It waits, so no commit can depend on a write that is in flight.
     pub fn write_at(&self, offset: u64, bytes: &[u8]) -> Result<()> {
         if self.device.wants_alignment {
-            let mut batch = crate::Batch::new(Direction::Write);
-            batch.add(offset, bytes.len()).copy_from_slice(bytes);
+            let (mut batch, mut aligned) = (Batch::new(Direction::Write), self.buffer(bytes.len()));
+            aligned.copy_from_slice(bytes);
+            batch.attach(aligned, [(0, offset, bytes.len())]);
             return self.device.run(batch).1;
         }
         self.device.write_at(offset, bytes).map(|()| self.device.write_back_if_due())
@@ -200,12 +202,10 @@ impl Disk {
 impl Drop for Disk {
     // Blocks age out by themselves, but these would keep other stores' blocks out for ever.
     fn drop(&mut self) {
-        if Arc::strong_count(&self.cache) > 1 {
-            for class in [Class::Filter, Class::UpperFilter] {
-                self.cache.retain(class, |key| key.1 != self.serial && key.1 % 2 == 0);
-            }
-            self.cache.retain(Class::Index, |key| key.1 != self.serial);
-            self.cache.retain(Class::Table, |key| key.1 != self.serial);
+        for class in [Class::Filter, Class::UpperFilter] {
+            self.cache.retain(class, |key| key.1 != self.serial && key.1 % 2 == 0);
         }
+        self.cache.retain(Class::Index, |key| key.1 != self.serial);
+        self.cache.retain(Class::Table, |key| key.1 != self.serial);
     }
 }

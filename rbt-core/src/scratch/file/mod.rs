@@ -2,18 +2,17 @@
 
 mod packing;
 mod pages;
-mod space;
 mod write_behind;
 
-use std::{borrow::Cow, ops::Range};
+use std::{borrow::Cow, ops::Range, sync::Arc};
 
 pub(crate) use packing::unpack;
 pub(crate) use pages::{PagePool, Paged};
-pub(crate) use space::Space;
 
 use crate::{
     Part, Result, Stats,
-    io::{Device, IoBuffer, Span},
+    io::{Device, Space, Span},
+    memory::{Buffer, Pool},
     sched::Workers,
 };
 
@@ -30,6 +29,7 @@ pub(crate) struct FileSizes {
 pub(crate) struct ScratchFile {
     pub device: Device,
     pub space: Space,
+    pub memory: Arc<Pool>,
     pub pool: PagePool,
     pub worker: Workers,
     pub block_size: usize,
@@ -38,24 +38,35 @@ pub(crate) struct ScratchFile {
     /// Absent if runs are written as they are.
     packer: Option<packing::Packer>,
     writes: write_behind::Writes,
-    read_buffer: IoBuffer,
+    read_buffer: Buffer,
 }
 
 impl ScratchFile {
-    pub fn new(device: Device, sizes: FileSizes, worker: Workers, compresses: bool) -> Self {
+    pub fn new(
+        device: Device,
+        sizes: FileSizes,
+        (memory, worker): (Arc<Pool>, Workers),
+        compresses: bool,
+    ) -> Self {
         let FileSizes { block_size, page_size, batch_size } = sizes;
         Self {
-            pool: PagePool::new(page_size, device.alignment),
+            pool: PagePool::new(memory.clone(), page_size, device.alignment),
+            memory,
             device,
-            space: Space::new(),
+            space: Space::default(),
             worker,
             block_size,
             page_size,
             batch_size,
             packer: compresses.then(Default::default),
             writes: write_behind::Writes::default(),
-            read_buffer: IoBuffer::default(),
+            read_buffer: Buffer::default(),
         }
+    }
+
+    /// Pages to read into.
+    pub fn buffer(&self, len: usize) -> Buffer {
+        self.memory.take(len, self.device.alignment)
     }
 
     /// The numbers of the blocks that `bytes` touch.
@@ -72,7 +83,7 @@ impl ScratchFile {
 
     fn place(&mut self, paged: Paged) -> u64 {
         let blocks = paged.len().div_ceil(self.block_size) as u64;
-        let offset = self.space.allocate(blocks) * self.block_size as u64;
+        let offset = self.space.allocate(blocks).start * self.block_size as u64;
         self.gather(offset, paged);
         offset
     }
@@ -99,7 +110,7 @@ impl ScratchFile {
         // A later write to the same blocks must not overtake this one.
         self.await_writes(bytes.clone());
         self.abandon_write(bytes.start);
-        self.space.free(self.blocks(&bytes));
+        self.space.take_back(self.blocks(&bytes));
     }
 
     /// Waits until `bytes` can be read from the device. If their write has stalled, gives them.
@@ -117,20 +128,20 @@ impl ScratchFile {
         let bytes = if let Some(stalled) = self.prepare_read(span.range()) {
             Cow::Owned(stalled)
         } else if len <= self.page_size.max(32 << 10) {
-            self.read_buffer.ensure(len, self.device.alignment);
+            self.read_buffer.ensure(&self.memory, len, self.device.alignment);
             self.device.read_at(aligned.start, &mut self.read_buffer[..len])?;
             Cow::Borrowed(&self.read_buffer[skip..][..span.len as usize])
         } else {
-            let mut large = IoBuffer::new(len, self.device.alignment);
+            let mut large = self.buffer(len);
             self.device.read_at(aligned.start, &mut large)?;
-            Cow::Owned(large.into_vec(skip..skip + span.len as usize))
+            Cow::Owned(large[skip..][..span.len as usize].into())
         };
         span.verify(&bytes, part)?;
         Ok(bytes)
     }
 
     pub fn bytes_stored(&self) -> u64 {
-        self.space.used() * self.block_size as u64
+        self.space.lent_count() * self.block_size as u64
     }
 
     pub fn stats(&self) -> Stats {

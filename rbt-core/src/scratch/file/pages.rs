@@ -1,9 +1,9 @@
-//! Equal-sized pages of memory. Reusing them keeps the allocator from fragmenting the budget.
+//! Equal-sized pages of memory. A queue keeps those that it has had, and so seldom locks the pool.
 
-use std::collections::VecDeque;
+use std::{collections::VecDeque, sync::Arc};
 
 use crate::{
-    io::IoBuffer,
+    memory::{Buffer, Pool},
     sched::{JobKind, Promise, Workers},
 };
 
@@ -14,23 +14,24 @@ const PREPARED_TOGETHER: usize = 1 << 20;
 const MOST_PREPARING: usize = 4;
 
 pub(crate) struct PagePool {
+    memory: Arc<Pool>,
     page_size: usize,
     alignment: usize,
-    idle: Vec<IoBuffer>,
+    idle: Vec<Buffer>,
     lent: usize,
-    preparing: VecDeque<Promise<Vec<IoBuffer>>>,
+    preparing: VecDeque<Promise<Vec<Buffer>>>,
 }
 
 /// Bytes laid over pages.
 #[derive(Default)]
 pub(crate) struct Paged {
-    pub(super) pages: Vec<IoBuffer>,
+    pub(super) pages: Vec<Buffer>,
     pub(super) len: usize,
 }
 
 impl PagePool {
-    pub fn new(page_size: usize, alignment: usize) -> Self {
-        Self { page_size, alignment, idle: Vec::new(), lent: 0, preparing: VecDeque::new() }
+    pub fn new(memory: Arc<Pool>, page_size: usize, alignment: usize) -> Self {
+        Self { memory, page_size, alignment, idle: Vec::new(), lent: 0, preparing: VecDeque::new() }
     }
 
     pub fn bytes_lent(&self) -> usize {
@@ -51,9 +52,9 @@ impl PagePool {
         }
     }
 
-    fn fresh_page(&mut self) -> IoBuffer {
+    fn fresh_page(&mut self) -> Buffer {
         self.idle.extend(self.preparing.pop_front().into_iter().flat_map(Promise::wait));
-        self.idle.pop().unwrap_or_else(|| IoBuffer::new(self.page_size, self.alignment))
+        self.idle.pop().unwrap_or_else(|| self.memory.take(self.page_size, self.alignment))
     }
 
     /// Has pages made ahead, if the pool is large and growing, and may grow to `limit` bytes.
@@ -67,8 +68,9 @@ impl PagePool {
             && workers.is_enabled()
             && self.preparing.len() < MOST_PREPARING
         {
+            let memory = self.memory.clone();
             let touched = move |_| {
-                let mut page = IoBuffer::new(page_size, alignment);
+                let mut page = memory.take(page_size, alignment);
                 page.iter_mut().step_by(4096).for_each(|byte| *byte = 1);
                 page
             };

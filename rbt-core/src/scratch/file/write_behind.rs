@@ -176,7 +176,7 @@ impl ScratchFile {
     /// If the write of `span` has stalled, frees its space and returns its pages.
     pub fn take_back(&mut self, span: Span) -> Option<Paged> {
         let paged = self.writes.stalled.remove(&span.offset)?;
-        self.space.free(self.blocks(&span.range()));
+        self.space.take_back(self.blocks(&span.range()));
         Some(paged)
     }
 

@@ -195,8 +195,12 @@ mod tests {
         for round in 0..400 {
             let sizes = FileSizes { block_size: 64, page_size: 64, batch_size: 256 };
             let device = Device::new(Box::new(MemoryBackend::new()));
-            let file =
-                &mut ScratchFile::new(device, sizes, Workers::new(1, Default::default()), false);
+            let file = &mut ScratchFile::new(
+                device,
+                sizes,
+                (crate::memory::Pool::new(0), Workers::new(1, Default::default())),
+                false,
+            );
             // Lengths and differences lie at and around the edges of pieces.
             let mut key = || {
                 let mut place = || rng.random_range(0..5) * 64 + rng.random_range(0..3) + 63;

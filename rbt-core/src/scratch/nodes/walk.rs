@@ -1,7 +1,7 @@
 //! Visiting every node, and the invariants that hold whatever the buffers contain.
 
 use super::{Cut, NodeId, ROOT, Skeleton};
-use crate::{Fault, Part, Result, scratch::file::Space};
+use crate::{Fault, Part, Result, io::Blocks};
 
 /// A node met on a walk, and the cuts that bound it.
 #[derive(Clone, Copy)]
@@ -44,14 +44,14 @@ impl Skeleton {
     }
 
     /// Adds the blocks of every table, cut and buffer to `space`. None may be claimed twice.
-    pub fn claim_space(&mut self, space: &mut Space, file_size: u64) -> Result<()> {
+    pub fn claim_space(&mut self, space: &mut Blocks, file_size: u64) -> Result<()> {
         self.walk(&mut |tree, at| {
             let node = &tree[at.id];
             // Each cut is the upper bound of one leaf.
             let tail = at.upper.filter(|_| node.is_leaf()).map_or(&[][..], Cut::own_spans);
             let spans = tail.iter().copied().chain(node.home());
             for extent in node.buffer.extents().chain(spans.map(|span| span.range())) {
-                if extent.end > file_size || !space.claim(tree.file.blocks(&extent)) {
+                if extent.end > file_size || !space.insert(tree.file.blocks(&extent)) {
                     return Err(Part::Block.damaged(extent.start, Fault::Space));
                 }
             }
