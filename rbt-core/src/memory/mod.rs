@@ -69,7 +69,7 @@ impl Budget {
         let (limit, (granted, fixed, busy_threads, holders, turns)) =
             (cap_memory(bytes), Default::default());
         let pool = Pool::new(limit / IDLE_ONE_IN);
-        let stash = Stash::new((limit / 8).max(2 * SMALLEST_WORK_AREA));
+        let stash = Stash::new((limit / 16).max(2 * SMALLEST_WORK_AREA));
         let ledger = Ledger { limit, granted, fixed, pool, stash, busy_threads, holders, turns };
         Self(Cache::new(ledger.into()).into())
     }

@@ -16,8 +16,9 @@ use crate::base::{process::PerProcess, sync::thread_number};
 
 /// So many busy ones each have less than a root takes.
 const CROWD: usize = 6;
-/// What each further busy thread is counted as: its stack, and the small things that its work allocates.
-const THREAD: usize = 512 << 10;
+/// Each further thread is counted as its stack and what its work leaves with the allocator: this, and
+/// one part in so many of the budget.
+const THREAD: (usize, usize) = (512 << 10, 64);
 
 /// Something that holds memory, and can give it up when asked from any thread.
 pub(crate) trait Holder: Send + Sync {
@@ -106,7 +107,10 @@ impl Ledger {
         self.holders.busy.store(threads.len(), Relaxed);
         threads.sort_unstable();
         threads.dedup();
-        self.holders.memory_of_threads.store(threads.len().saturating_sub(1) * THREAD, Relaxed);
+        // A thread that has gone idle has left as much.
+        let of = |count: usize| count.saturating_sub(1) * (THREAD.0 + self.limit / THREAD.1);
+        let before = self.holders.memory_of_threads.load(Relaxed).min(of(self.holder_count()));
+        self.holders.memory_of_threads.store(of(threads.len()).max(before), Relaxed);
     }
 
     pub fn is_crowded(&self) -> bool {

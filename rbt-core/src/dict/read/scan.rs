@@ -19,6 +19,7 @@ use crate::{
         Layout,
         sort::{Entry, is_marked, key_range},
     },
+    memory::Grant,
 };
 
 /// A scan that has passed so many deletes to find its first record tells the writer of the gap.
@@ -36,6 +37,8 @@ pub(crate) struct Scan {
     is_reporting: bool,
     shows_anchors: bool,
     leaf: Option<Leaf>,
+    /// For the buffers of a long one.
+    grant: Option<Grant>,
     window: Window,
     /// The entries of the window that are still to be given, and the one given last.
     unread: Range<usize>,
@@ -60,6 +63,7 @@ impl Scan {
             is_reporting: true,
             shows_anchors: false,
             leaf: None,
+            grant: None,
             window,
             unread: 0..0,
             current: None,
@@ -208,6 +212,9 @@ impl Scan {
         let path: Vec<_> = nodes.into_iter().rev().map(placed).collect();
         let (key, chunk_size) = (range.lower.clone(), env.plan.chunk_size(&env.context, count));
         let Self { is_reverse, is_long, .. } = *self;
+        if is_long && self.grant.is_none() {
+            self.grant = Some(env.context.disk.budget.grant(env.plan.work_area() / 2));
+        }
         let reading = Reading { range, is_reverse, first_ticket: u64::MAX, is_long, chunk_size };
         let runs = path.iter().flat_map(|(node, _)| node.runs());
         let mut leaf = Leaf { merge: Merge::new(&env.context, runs, reading), path, key };
