@@ -39,8 +39,8 @@ struct Shared {
     /// Before the backend, as it has to be dropped first.
     reader: Option<Arc<dyn ReadAt>>,
     handles: Handles,
-    /// A write that is not aligned rewrites its neighbours, so it has this alone. Others share it.
-    neighbours: RwLock<()>,
+    changes: RwLock<()>,
+    /// The backend's own alignment.
     unit: u64,
     /// The greatest length that the file is known to have had.
     longest: AtomicU64,
@@ -81,7 +81,7 @@ impl Device {
                 tenure: if backend.is_read_only() { None } else { Tenure::new() },
                 reader: backend.shared_reader(),
                 name: backend.name().into(),
-                neighbours: RwLock::default(),
+                changes: RwLock::default(),
                 unit: backend.alignment() as u64,
                 longest: AtomicU64::new(0),
                 handles: Handles::new(backend),
@@ -98,38 +98,39 @@ impl Device {
         self.shared.handles.with(call)
     }
 
-    /// For a call that changes the file, within `extents` as far as its contents go.
-    fn change<T>(
-        &self,
-        extents: impl IntoIterator<Item = Range<u64>>,
-        call: impl FnOnce(&mut dyn IoBackend) -> T,
-    ) -> T {
-        let Shared { tenure, neighbours, unit, longest, .. } = &*self.shared;
-        let mut is_aligned = true;
-        for Range { start, end } in extents {
-            is_aligned &= (start | end).is_multiple_of(*unit);
-            longest.fetch_max(end, Relaxed);
-        }
-        tenure.iter().for_each(Tenure::note_change);
-        let _shared = is_aligned.then(|| neighbours.read().unwrap_or_else(PoisonError::into_inner));
-        let _alone =
-            (!is_aligned).then(|| neighbours.write().unwrap_or_else(PoisonError::into_inner));
-        self.call(call)
+    /// For a call that changes the file. One that `is_alone` runs beside no other such.
+    fn change<T>(&self, is_alone: bool, call: impl FnOnce(&mut dyn IoBackend) -> T) -> T {
+        let Shared { tenure, changes, .. } = &*self.shared;
+        self.call(|backend| {
+            let _shared =
+                (!is_alone).then(|| changes.read().unwrap_or_else(PoisonError::into_inner));
+            let _alone = is_alone.then(|| changes.write().unwrap_or_else(PoisonError::into_inner));
+            tenure.iter().for_each(Tenure::note_change);
+            call(backend)
+        })
     }
 
-    fn transfer<T>(&self, batch: Batch, call: impl FnOnce(&mut dyn IoBackend, Progress) -> T) -> T {
-        let (is_read, extents) =
-            (batch.direction() == Direction::Read, batch.extents().collect::<Vec<_>>());
+    /// Returns whether the write has to be alone. One that is not aligned rewrites its neighbours.
+    fn note_write(&self, Range { start, end }: Range<u64>) -> bool {
+        self.shared.longest.fetch_max(end, Relaxed);
+        !(start | end).is_multiple_of(self.shared.unit)
+    }
+
+    /// Submits `batch`, and goes on with `then` in the same call.
+    fn transfer<T>(&self, batch: Batch, then: impl FnOnce(&mut dyn IoBackend, Progress) -> T) -> T {
+        let is_read = batch.direction() == Direction::Read;
+        let counter = if is_read { &self.shared.read } else { &self.shared.written };
+        counter.add(batch.requests(), batch.bytes());
+        let writes = batch.extents().filter(|_| !is_read);
+        let is_alone = writes.fold(false, |is_alone, write| self.note_write(write) | is_alone);
         let start = |backend: &mut dyn IoBackend| {
-            let counter = if is_read { &self.shared.read } else { &self.shared.written };
-            counter.add(batch.requests(), batch.bytes());
             let progress = match batch.requests() {
                 0 => Progress::Done(batch, Ok(())),
                 _ => backend.submit(batch),
             };
-            call(backend, progress)
+            then(backend, progress)
         };
-        if is_read { self.call(start) } else { self.change(extents, start) }
+        if is_read { self.call(start) } else { self.change(is_alone, start) }
     }
 
     #[inline(always)]
@@ -145,8 +146,8 @@ impl Device {
 
     fn take_over(&self, was_idle: bool) -> Result<()> {
         let refused = |reason| Err(Error::Inherited { reason });
-        let Shared { handles, neighbours, has_failed_to_sync, .. } = &*self.shared;
-        let is_unused = handles.are_free() && neighbours.try_write().is_ok();
+        let Shared { handles, changes, has_failed_to_sync, .. } = &*self.shared;
+        let is_unused = handles.are_free() && changes.try_write().is_ok();
         check_idle(was_idle && is_unused && is_free(has_failed_to_sync))?;
         match &self.shared.tenure {
             Some(tenure) => tenure.take_over()?,
@@ -184,17 +185,17 @@ impl Device {
     }
 
     pub fn set_size(&self, size: u64) -> Result<()> {
-        let resized = self.change([], |backend| backend.set_size(size));
+        let resized = self.change(true, |backend| backend.set_size(size));
         resized.map_err(|error| Error::io("resize the file", error))
     }
 
     pub fn discard(&self, offset: u64, len: u64) -> Result<()> {
-        let discarded = self.change([], |backend| backend.discard(offset, len));
+        let discarded = self.change(false, |backend| backend.discard(offset, len));
         discarded.map_err(|error| Error::io("release space", error))
     }
 
     pub fn reserve(&self, Range { start, end }: Range<u64>) -> Result<()> {
-        let reserved = self.change([], |backend| backend.reserve(start, end - start));
+        let reserved = self.change(true, |backend| backend.reserve(start, end - start));
         reserved.map_err(|error| Error::io("grow the file", error))
     }
 
@@ -222,8 +223,8 @@ impl Device {
 
     pub fn write_at(&self, offset: u64, bytes: &[u8]) -> Result<()> {
         self.shared.written.add(1, bytes.len());
-        let extent = offset..offset + bytes.len() as u64;
-        let written = self.change([extent], |backend| backend.write_at(offset, bytes));
+        let is_alone = self.note_write(offset..offset + bytes.len() as u64);
+        let written = self.change(is_alone, |backend| backend.write_at(offset, bytes));
         written.map_err(|error| Error::io("write", error))
     }
 

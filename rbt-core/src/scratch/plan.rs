@@ -161,8 +161,8 @@ impl QueuePlan {
     }
 
     /// Whether a batch has a record that takes it well beyond a run. Such a batch goes alone, on
-    /// the caller's thread, and its buffers are not kept: each router would otherwise
-    /// come to hold its size.
+    /// the caller's thread, and its buffers are not kept: each router would otherwise come to hold
+    /// its size.
     pub fn is_long(&self, batch_len: usize) -> bool {
         batch_len > self.batch_room()
     }
@@ -192,6 +192,7 @@ impl QueuePlan {
         before != self.leaf_buffers
     }
 
+    /// The pages only ever get fewer.
     fn leave_the_rest_to_pages(&mut self) {
         let batches = BUFFERS_PER_ROUTER * ((self.routers - 1) * self.run + self.longest_batch)
             + OTHER_BATCH_BUFFERS * self.longest_batch;

@@ -157,6 +157,24 @@ fn small_ranges_cost_about_what_their_keys_do() {
 }
 
 #[test]
+fn so_do_ranges_of_about_a_segment() {
+    let (disk, count) = (MemoryBackend::new(), 8000);
+    drop(load(open(&disk, 8 * MIB), count, 5000, |index| index * 7919 % 8000));
+    let [by_keys, by_ranges] = [false, true].map(|is_range| {
+        let mut tree = open(&disk.to_vec().into(), 8 * MIB);
+        for first in (0..400).map(|step| scatter(step) % count) {
+            match is_range {
+                true => tree.delete_range(first..first + 20).unwrap(),
+                false => (first..first + 20).for_each(|key| tree.delete(&key).unwrap()),
+            }
+        }
+        tree.commit().unwrap();
+        tree.stats().bytes_written
+    });
+    assert!(by_ranges <= 3 * by_keys, "{by_ranges} {by_keys}");
+}
+
+#[test]
 fn every_kind_of_bound_on_a_few_keys() {
     use std::ops::{
         Bound::{Excluded, Included, Unbounded},

@@ -8,4 +8,5 @@ mod model;
 mod readers;
 mod refusals;
 mod setup;
+mod waiting;
 mod world;

@@ -67,8 +67,8 @@ pub trait IoBackend: Send {
     /// waits for another's transfer or sync. Without one, calls take turns.
     ///
     /// A sync through any of them covers the writes that have finished through all, while others may
-    /// be under way. Any of them can [`wait`](Self::wait) for a batch. Writes that are not
-    /// [aligned](Self::alignment) never run beside others.
+    /// be under way. Any of them can [`wait`](Self::wait) for a batch. No write is begun beside
+    /// `set_size`, `reserve` or a write that is not [aligned](Self::alignment).
     fn duplicate(&mut self) -> Option<Box<dyn IoBackend>> {
         None
     }
