@@ -12,6 +12,7 @@ mod empty_buffer;
 mod fetch;
 mod file;
 mod front;
+mod handle;
 mod heap;
 mod inbox;
 mod leaf_sort;
@@ -25,7 +26,6 @@ mod records;
 mod resize;
 mod router;
 mod sample;
-mod scratch;
 mod shared;
 mod sort_ahead;
 mod spill;
@@ -38,7 +38,7 @@ use self::{
     combine::Combining, front::QueueFront, heap::Heap, inbox::QueueInbox, long_records::Sharing,
     pace::Pace, plan::QueuePlan, router::Router, sort_ahead::Sorts,
 };
-pub use self::{records::Records, scratch::ScratchQueue};
+pub use self::{handle::ScratchQueue, records::Records};
 use crate::{
     Codec, EncodeAs, Error, IoBackend, Options, Result, Stats,
     io::{Device, Space},

@@ -34,9 +34,11 @@ pub(super) struct Checkpoint {
     pub records: Mutex<Vec<(Vec<u8>, Grant)>>,
 }
 
+type Group = Vec<(Entry, Arc<Env>)>;
+
 pub(crate) struct Commit {
     /// In the order of their names.
-    groups: Vec<Arc<Vec<(Entry, Arc<Env>)>>>,
+    groups: Vec<Arc<Group>>,
     pub pin: Pin,
     pub(super) checkpoint: Arc<Checkpoint>,
     /// How many of the checkpoint's records belong to it.
