@@ -190,7 +190,7 @@ impl IoBackend for FileBackend {
     }
 
     fn duplicate(&mut self) -> Option<Box<dyn IoBackend>> {
-        cfg!(unix).then(|| Box::new(self.twin()) as _)
+        os::WRITES_IN_PARALLEL.then(|| Box::new(self.twin()) as _)
     }
 
     fn after_fork(&mut self) -> io::Result<()> {

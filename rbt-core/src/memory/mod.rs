@@ -2,8 +2,8 @@
 //!
 //! Whatever holds memory for long has a [`Grant`] for it. The cache gets what the grants leave, and
 //! gives way the moment that one grows. Large buffers are pages of the budget's [`Pool`], or are
-//! vectors that wait in its [`Stash`] and are [discarded](discard) in the end. So no allocator is left
-//! holding what has been given up.
+//! vectors that wait in its [`Stash`] and are [discarded](discard) in the end. So what has been
+//! given up does not stay with an allocator, but for small things.
 
 mod arena;
 mod bytes;
@@ -39,6 +39,8 @@ use crate::base::process::PerProcess;
 
 /// One part in this many of a budget may lie idle in its pool, whatever else is held.
 const IDLE_ONE_IN: usize = 64;
+/// And one in this many in its stash.
+const STASHED_ONE_IN: usize = 16;
 /// The buffers for merging runs get no smaller with the budget.
 const SMALLEST_WORK_AREA: usize = 768 << 10;
 
@@ -69,7 +71,7 @@ impl Budget {
         let (limit, (granted, fixed, busy_threads, holders, turns)) =
             (cap_memory(bytes), Default::default());
         let pool = Pool::new(limit / IDLE_ONE_IN);
-        let stash = Stash::new((limit / 16).max(2 * SMALLEST_WORK_AREA));
+        let stash = Stash::new((limit / STASHED_ONE_IN).max(2 * SMALLEST_WORK_AREA));
         let ledger = Ledger { limit, granted, fixed, pool, stash, busy_threads, holders, turns };
         Self(Cache::new(ledger.into()).into())
     }

@@ -33,7 +33,7 @@ pub(crate) struct Turn {
 }
 
 impl Ledger {
-    /// How many turns of `bytes` run together. One always does.
+    /// How many turns of `bytes` run together.
     pub fn turns_at_once(limit: usize, bytes: usize) -> usize {
         room_for_turns(limit) / bytes.max(SMALLEST_WORK_AREA)
     }

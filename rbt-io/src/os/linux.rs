@@ -16,6 +16,8 @@ use rustix::{
     io::Errno,
 };
 
+pub(crate) const WRITES_IN_PARALLEL: bool = true;
+
 const TMPFS_MAGIC: fs::FsWord = 0x0102_1994;
 
 /// One call, which may move fewer bytes than asked.

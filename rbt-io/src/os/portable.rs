@@ -8,6 +8,9 @@ use std::{
 
 use rbt_core::Direction;
 
+/// `write_all_at` moves the position that all handles of a file have in common.
+pub(crate) const WRITES_IN_PARALLEL: bool = false;
+
 pub(crate) fn transfer(
     file: &File,
     direction: Direction,
