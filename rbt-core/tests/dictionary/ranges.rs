@@ -175,6 +175,19 @@ fn so_do_ranges_of_about_a_segment() {
 }
 
 #[test]
+fn a_key_that_was_just_merged_and_read_goes_under_every_scheme() {
+    for scheme in 0..4 {
+        let options = with_scheme(Options::default(), scheme);
+        let mut tree = Tree::<u64, u64>::open_merging(MemoryBackend::new(), options, Sum).unwrap();
+        (0..1000).for_each(|key| tree.insert(&key, &7).unwrap());
+        tree.merge(&500, &1).unwrap();
+        (0..30).for_each(|_| assert_eq!(tree.get(&500).unwrap(), Some(8)));
+        tree.delete_range(490..520).unwrap();
+        assert_eq!(tree.get(&500).unwrap(), None, "scheme {scheme}");
+    }
+}
+
+#[test]
 fn every_kind_of_bound_on_a_few_keys() {
     use std::ops::{
         Bound::{Excluded, Included, Unbounded},

@@ -155,7 +155,12 @@ impl Inbox {
     }
 
     /// Deletes the keys in `range` that have merges here, so that sealing does not fold those.
-    pub fn delete_merged_keys(&mut self, layout: Layout, range: &KeyRange) {
+    pub fn delete_merged_keys(
+        &mut self,
+        layout: Layout,
+        range: &KeyRange,
+        mut each: impl FnMut(&[u8]),
+    ) {
         for index in 0..self.window.entries.len() {
             let message = self.window.message(layout, &self.window.entries[index]);
             let merge = message.filter(|one| !one.action.is_final() && !one.action.is_search());
@@ -163,6 +168,7 @@ impl Inbox {
                 merge.filter(|one| range.contains(one.key)).map(|one| one.key.to_vec())
             {
                 self.push(layout, Message { key: &key, action: Action::Delete });
+                each(&key);
             }
         }
     }

@@ -39,6 +39,8 @@ use crate::{
 const FIRST_INBOX: usize = 512;
 /// It may grow to this however many trees are busy, while the budget has room.
 const SMALL_INBOX: usize = 16 << 10;
+/// So many trees always get that much. Less makes many short runs, each of which takes a block.
+const FEW_TREES: usize = 16;
 
 pub(crate) struct Writer {
     pub live: LiveTree,
@@ -278,7 +280,8 @@ impl Writer {
         let (plan, ledger) = (&self.live.env.plan, &self.live.env.context.disk.ledger);
         ledger.count_the_busy();
         let most = ledger.shared_out(plan.inbox).max(SMALL_INBOX.min(plan.inbox));
-        self.inbox_limit = self.inbox_limit.min(most);
+        let least = if ledger.holder_count() <= FEW_TREES { SMALL_INBOX } else { 0 };
+        self.inbox_limit = self.inbox_limit.max(least).min(most);
         if self.inbox_limit < most && !ledger.is_pressed() {
             self.inbox_limit = (2 * self.inbox_limit).min(most);
             self.inbox.make_room(self.inbox_limit);

@@ -63,8 +63,13 @@ impl Writer {
         if self.trim(range.clone()).is_empty() {
             return Ok(());
         }
-        if self.env().context.operator.is_known() {
-            self.inbox.delete_merged_keys(self.env().context.layout, range);
+        let context = &self.live.env.context;
+        if context.operator.is_known() {
+            self.inbox.delete_merged_keys(context.layout, range, |key| {
+                if let Some(promoter) = &mut self.promoter {
+                    promoter.forget_value(key, context.drawn(key));
+                }
+            });
         }
         let (root, pin) = self.version()?;
         let should_cut = self.live.is_worth_cutting(range, GAIN_OF_A_CUT)?;
